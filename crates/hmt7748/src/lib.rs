@@ -1,0 +1,10 @@
+//! Driver for the HMT7748 IO-Link device transceiver.
+#![no_std]
+#![deny(
+    clippy::expect_used,
+    clippy::float_arithmetic,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::unreachable,
+    clippy::unwrap_used
+)]

@@ -1,0 +1,1 @@
+//! Test IO-Link firmware without hardware.

@@ -1,0 +1,10 @@
+//! IO-Link master and device PHY over a UART and a plain transceiver.
+#![no_std]
+#![deny(
+    clippy::expect_used,
+    clippy::float_arithmetic,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::unreachable,
+    clippy::unwrap_used
+)]

@@ -1,0 +1,6 @@
+//! IO-Link (IEC 61131-9) for microcontrollers, in one dependency.
+#![no_std]
+
+pub use iolink_phy as phy;
+pub use iolink_uart as uart;
+pub use {cce4510, cce4511, hmt7748, l6364, max14819};
