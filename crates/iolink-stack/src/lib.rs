@@ -1,4 +1,4 @@
-//! IO-Link master and device protocol stacks for any transceiver.
+#![doc = include_str!("../README.md")]
 #![no_std]
 #![deny(
     clippy::expect_used,
@@ -8,3 +8,11 @@
     clippy::unreachable,
     clippy::unwrap_used
 )]
+
+#[macro_use]
+mod macros;
+
+pub mod event;
+pub mod isdu;
+
+pub use iolink_phy as phy;
