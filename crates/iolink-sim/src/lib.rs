@@ -13,6 +13,7 @@ mod queue;
 mod scripted;
 mod sim;
 mod spi;
+pub mod trace;
 mod uart;
 mod violation;
 mod waveform;
