@@ -41,8 +41,8 @@ fn guess(sample: &[u8]) -> &'static Encoding {
     };
     let (even, odd) = (zeros(0), zeros(1));
     match sample {
-        [1.., 0, ..] => UTF_16LE,
-        [0, 1.., ..] => UTF_16BE,
+        [1..=0x7F, 0, ..] => UTF_16LE,
+        [0, 1..=0x7F, ..] => UTF_16BE,
         _ if odd > even + sample.len() / 16 => UTF_16LE,
         _ if even > odd + sample.len() / 16 => UTF_16BE,
         _ => UTF_8,
