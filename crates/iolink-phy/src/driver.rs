@@ -54,10 +54,22 @@ impl FaultLatch {
         self.present
     }
 
+    /// Whether [`take`](Self::take) has a change to report.
+    #[inline]
+    #[must_use]
+    pub fn is_pending(&self) -> bool {
+        self.next() != self.reported
+    }
+
+    #[inline]
+    fn next(&self) -> Faults {
+        self.present | self.seen.difference(self.reported)
+    }
+
     /// The next change to report.
     #[inline]
     pub fn take(&mut self) -> Option<Faults> {
-        let next = self.present | self.seen.difference(self.reported);
+        let next = self.next();
         self.seen = self.present;
         (core::mem::replace(&mut self.reported, next) != next).then_some(next)
     }

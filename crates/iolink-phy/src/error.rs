@@ -118,6 +118,8 @@ causes! {
 causes! {
     /// The setting that a chip cannot do. Its driver's `Config` documents the range.
     Setting {
+        /// A port that the chip does not have.
+        Port => "settings for a port that the chip does not have",
         /// The chip's address on a shared chip select.
         ChipAddress => "chip address out of range",
         /// The clock source, frequency or output.

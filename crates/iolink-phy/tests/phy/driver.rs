@@ -12,6 +12,7 @@ fn a_lasting_fault_is_reported_once_and_so_is_its_end() {
     for expected in [Some(Faults::CQ_SHORT), None] {
         latch.update(Faults::all(), Faults::CQ_SHORT);
         latch.record(Faults::CQ_SHORT);
+        assert_eq!(latch.is_pending(), expected.is_some());
         assert_eq!(latch.take(), expected);
     }
     latch.update(Faults::OVERTEMPERATURE, Faults::OVERTEMPERATURE);
