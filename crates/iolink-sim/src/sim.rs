@@ -165,7 +165,8 @@ impl Sim {
 
     /// Sets for how long after a chip or host fault that chip's violations are put down to
     /// [`Cause::Fault`]: the time that firmware gets to notice. It is 10 ms at first.
-    /// Wire faults excuse nothing.
+    /// A loss or return of power and a dropped SPI transaction count as faults here; wire faults
+    /// excuse nothing.
     pub fn set_fault_grace(&self, ns: u64) {
         self.core.world().fault_grace = ns;
     }
