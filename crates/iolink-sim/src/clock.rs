@@ -122,16 +122,16 @@ impl Clock {
         }
     }
 
-    /// Blocks until `irq` is low or the virtual time is `until`, like a WFI instruction with a
-    /// timer set. Returns whether it was the pin. `u64::MAX` sets no timer.
+    /// Blocks until `irq` is asserted or the virtual time is `until`, like a WFI instruction with
+    /// a timer set. Returns whether it was the pin. `u64::MAX` sets no timer.
     pub fn wait_for_irq(&self, irq: &ChipOutput, until: u64) -> bool {
-        let low = irq.level_is(false);
+        let asserted = irq.asserted();
         if until == u64::MAX {
-            self.core.block_on(low);
+            self.core.block_on(asserted);
             return true;
         }
         self.core
-            .block_until(until, self.timeout_at(until, low))
+            .block_until(until, self.timeout_at(until, asserted))
             .is_some()
     }
 

@@ -171,8 +171,8 @@ impl Core {
             if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
                 break output;
             }
-            if signal.task.is_some() {
-                suspend_until(&signal);
+            if let Some(task) = signal.task {
+                suspend_until(task, &signal);
             } else {
                 assert!(
                     self.run(limit, || signal.woken.load(Relaxed)),
@@ -242,7 +242,14 @@ impl Core {
 }
 
 /// Gives way at least once, so that a future that wakes itself lets the others run.
-fn suspend_until(signal: &Signal) {
+fn suspend_until(task: usize, signal: &Signal) {
+    if signal.woken.load(Relaxed) {
+        // A blocking call inside the future may have used up the turn that the waker gave.
+        let mut ready = signal.ready.lock();
+        if !ready.contains(&task) {
+            ready.push_back(task);
+        }
+    }
     loop {
         keeping_yielder(|| YIELDER.with(|yielder| yielder.suspend(())));
         if signal.woken.load(Relaxed) {

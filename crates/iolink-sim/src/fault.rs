@@ -98,7 +98,7 @@ pub enum ChipFault {
     IrqStuckLow,
     /// The interrupt pin is stuck high.
     IrqStuckHigh,
-    /// The next falling edge of the interrupt pin wakes nobody; its level still reads low.
+    /// The next edge that asserts the interrupt pin wakes nobody; its level still shows.
     IrqEdgeMissed,
     /// FIFO and buffer counts read as this.
     CountStuck(u8),

@@ -24,7 +24,8 @@ pub struct Spec {
 
 /// A logic-level pin between a chip and its MCU. Port numbers are below 8.
 ///
-/// Levels are electrical: `true` is high. `Irq`, `Tx`, `Rx` and `Wake` rest high, the others low.
+/// Levels are electrical: `true` is high. `Irq`, `Tx`, `Rx` and `Wake` rest high, the others low;
+/// but see [`Model::irq_active_high`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pin {
@@ -97,6 +98,11 @@ pub struct Line {
 pub trait Model: Any {
     /// The fixed facts about this chip.
     fn spec(&self) -> Spec;
+
+    /// Whether [`Pin::Irq`] is high to interrupt and rests low, against the custom.
+    fn irq_active_high(&self) -> bool {
+        false
+    }
 
     /// Power-on reset: when the chip is added, when power returns, and as an injected fault.
     ///

@@ -33,6 +33,7 @@ const REST: u128 = u32::MAX as u128;
 
 #[derive(Default)]
 pub(crate) struct Pins {
+    irq_active_high: bool,
     /// The pins that are not at rest.
     active: u128,
     /// The pins that the model has driven.
@@ -45,8 +46,19 @@ pub(crate) struct Pins {
 }
 
 impl Pins {
+    pub(crate) fn new(irq_active_high: bool) -> Self {
+        Self {
+            irq_active_high,
+            ..Self::default()
+        }
+    }
+
+    fn is_active_high_irq(&self, pin: Pin) -> bool {
+        self.irq_active_high && pin == Pin::Irq
+    }
+
     pub(crate) fn level(&self, pin: Pin) -> bool {
-        (self.active ^ REST) & pin.mask() != 0
+        ((self.active ^ REST) & pin.mask() != 0) != self.is_active_high_irq(pin)
     }
 
     pub(crate) fn is_connected(&self, pin: Pin) -> bool {
@@ -63,9 +75,11 @@ impl Pins {
     }
 }
 
-/// One or more open-drain outputs on one MCU input.
+/// One or more outputs on one MCU input.
 pub(crate) struct Net {
     members: Vec<(usize, Pin)>,
+    /// The level that any one member can force, and that asks for an interrupt.
+    asserted: bool,
     high: bool,
     /// The falling and the rising edges that the MCU has noticed.
     edges: [u64; 2],
@@ -82,10 +96,9 @@ impl World {
             .unwrap_or_else(|| state.pins.level(pin))
     }
 
-    fn net_level(&self, members: &[(usize, Pin)]) -> bool {
-        members
-            .iter()
-            .all(|&(chip, pin)| self.output_level(chip, pin))
+    fn net_level(&self, members: &[(usize, Pin)], asserted: bool) -> bool {
+        let forces = |&(chip, pin): &(usize, Pin)| self.output_level(chip, pin) == asserted;
+        members.iter().any(forces) == asserted
     }
 
     pub(crate) fn set_output(&mut self, chip: usize, pin: Pin, high: bool) {
@@ -108,12 +121,14 @@ impl World {
         let mut missed = false;
         for index in 0..self.chips[chip].pins.nets.len() {
             let net = self.chips[chip].pins.nets[index];
-            let high = self.net_level(&self.nets[net].members);
+            let high = self.net_level(&self.nets[net].members, self.nets[net].asserted);
             let net = &mut self.nets[net];
             if std::mem::replace(&mut net.high, high) == high {
                 continue;
             }
-            if !high && self.chips[chip].faults.miss_edge && net.members.contains(&(chip, Pin::Irq))
+            if high == net.asserted
+                && self.chips[chip].faults.miss_edge
+                && net.members.contains(&(chip, Pin::Irq))
             {
                 missed = true;
             } else {
@@ -190,12 +205,16 @@ impl ChipOutput {
         let mut world = core.world();
         let known = world.nets.iter().position(|net| net.members == members);
         let net = known.unwrap_or_else(|| {
-            let (net, high) = (world.nets.len(), world.net_level(&members));
+            let asserted = members
+                .iter()
+                .all(|&(chip, pin)| world.chips[chip].pins.is_active_high_irq(pin));
+            let (net, high) = (world.nets.len(), world.net_level(&members, asserted));
             members
                 .iter()
                 .for_each(|&(chip, _)| world.chips[chip].pins.nets.push(net));
             world.nets.push(Net {
                 members,
+                asserted,
                 high,
                 edges: [0; 2],
                 waiters: Vec::new(),
@@ -206,7 +225,8 @@ impl ChipOutput {
         Self { core, net }
     }
 
-    /// This output and `other` on one pulled-up line, which is low while either is.
+    /// This output and `other` on one line, which is low while either is; or high while either
+    /// is, if both are active-high interrupt pins.
     #[must_use]
     pub fn wired_or(&self, other: &Self) -> Self {
         let members = [self.net, other.net].map(|net| self.core.world().nets[net].members.clone());
@@ -244,7 +264,12 @@ impl ChipOutput {
         .await;
     }
 
-    pub(crate) fn level_is(&self, high: bool) -> impl Future<Output = ()> {
+    pub(crate) fn asserted(&self) -> impl Future<Output = ()> {
+        let level = self.core.world().nets[self.net].asserted;
+        self.level_is(level)
+    }
+
+    fn level_is(&self, high: bool) -> impl Future<Output = ()> {
         self.wait(move |level, edges| level == high || edges[usize::from(high)])
     }
 

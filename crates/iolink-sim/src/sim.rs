@@ -34,7 +34,7 @@ impl Sim {
 
     /// Adds a chip and powers it up.
     pub fn add<M: Model>(&self, model: M) -> Chip<M> {
-        let state = ChipState::new(model.spec());
+        let state = ChipState::new(&model);
         let model = Rc::new(RefCell::new(model));
         self.core.models.borrow_mut().push(model.clone());
         let index = self.core.change(|world| {

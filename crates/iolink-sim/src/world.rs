@@ -57,12 +57,13 @@ pub(crate) struct ChipState {
 }
 
 impl ChipState {
-    pub(crate) fn new(spec: Spec) -> Self {
+    pub(crate) fn new(model: &dyn Model) -> Self {
+        let spec = model.spec();
         Self {
             spec,
             ports: (0..spec.ports).map(|_| PortState::default()).collect(),
             timers: Vec::new(),
-            pins: Pins::default(),
+            pins: Pins::new(model.irq_active_high()),
             faults: ChipFaults::default(),
             spi: SpiCount::default(),
             supply_mv: 24_000,

@@ -33,7 +33,8 @@ pub struct ScriptedDevice {
     far: (Drive, u64),
     message: Vec<u8>,
     spoiled: bool,
-    last_heard: u64,
+    /// A frame that begins by this time belongs to the same message.
+    message_until: u64,
     reply: VecDeque<u8>,
 }
 
@@ -56,7 +57,7 @@ impl ScriptedDevice {
             far: (Drive::Off, 0),
             message: Vec::new(),
             spoiled: false,
-            last_heard: 0,
+            message_until: 0,
             reply: VecDeque::new(),
         }
     }
@@ -177,9 +178,8 @@ impl Model for ScriptedDevice {
     }
 
     fn frame_end(&mut self, cx: &mut Context<'_>, _: usize, frame: Frame) {
-        let pause = (cx.now() - frame.duration()).saturating_sub(self.last_heard);
-        self.last_heard = cx.now();
-        if pause > bit_times(BURST_GAP_BITS, self.baud) {
+        let until = cx.now() + bit_times(BURST_GAP_BITS, frame.baud);
+        if cx.now() - frame.duration() > std::mem::replace(&mut self.message_until, until) {
             self.message.clear();
             self.spoiled = false;
         }

@@ -29,10 +29,11 @@ enum Seen {
 }
 
 /// Notes all that happens to it and answers each byte with its complement. With an address, it
-/// does so only if a transaction begins with that. Timer 0 pulls IRQ low, and any other lets go.
+/// does so only if a transaction begins with that. Timer 0 asserts IRQ, and any other lets go.
 #[derive(Default)]
 struct Toy {
     address: Option<u8>,
+    active_high: bool,
     first: Option<u8>,
     seen: Vec<(u64, Seen)>,
 }
@@ -44,6 +45,10 @@ impl Model for Toy {
             ports: 1,
             max_spi_hz: 8_000_000,
         }
+    }
+
+    fn irq_active_high(&self) -> bool {
+        self.active_high
     }
 
     fn reset(&mut self, cx: &mut Context<'_>) {
@@ -77,7 +82,7 @@ impl Model for Toy {
 
     fn timer(&mut self, cx: &mut Context<'_>, id: usize) {
         self.seen.push((cx.now(), Seen::Timer(id)));
-        cx.set_pin(Pin::Irq, id != 0);
+        cx.set_pin(Pin::Irq, (id == 0) == self.active_high);
     }
 
     fn pin_changed(&mut self, cx: &mut Context<'_>, pin: Pin, high: bool) {

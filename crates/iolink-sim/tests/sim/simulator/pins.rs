@@ -92,3 +92,22 @@ fn a_link_carries_one_chips_output_to_another() {
     from.inject(ChipFault::Reset);
     assert_eq!(seen(&to), [Seen::Pin(pin, true), Seen::Pin(pin, false)]);
 }
+
+#[test]
+fn an_active_high_irq_is_the_mirror_image() {
+    let (sim, _) = toy();
+    let chip = sim.add(Toy {
+        active_high: true,
+        ..Toy::default()
+    });
+    let (clock, irq) = (sim.clock(), chip.irq());
+    interrupt(&chip, 10, MS);
+    assert_eq!((clock.wait_for_irq(&irq, MS), sim.now()), (true, 10));
+    chip.inject(ChipFault::BrownOut(10));
+    assert!(!irq.level());
+    sim.run_for(10);
+    chip.inject(ChipFault::IrqEdgeMissed);
+    interrupt(&chip, 10, MS);
+    clock.wait_for_irq(&irq, 100);
+    assert_eq!((irq.level(), sim.now()), (true, 100));
+}
