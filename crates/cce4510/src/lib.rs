@@ -1,4 +1,4 @@
-//! Driver for the CCE4510 two-channel IO-Link master and device transceiver.
+#![doc = include_str!("../README.md")]
 #![no_std]
 #![deny(
     clippy::expect_used,
@@ -8,3 +8,57 @@
     clippy::unreachable,
     clippy::unwrap_used
 )]
+// The files under `driver/` are compiled twice, with and without `async`.
+#![allow(clippy::duplicate_mod)]
+
+mod config;
+mod frame;
+mod port;
+pub mod register;
+mod shadow;
+mod status;
+
+pub use config::{Config, PortConfig};
+pub use iolink_phy as phy;
+pub use iolink_phy::driver::LedPattern;
+pub use status::ChannelStatus;
+
+/// The fastest SPI clock. The slowest is 1 MHz.
+pub const MAX_SPI_HZ: u32 = 20_000_000;
+
+/// The SPI mode.
+pub const SPI_MODE: embedded_hal::spi::Mode = embedded_hal::spi::MODE_0;
+
+/// The blocking drivers.
+#[path = "driver"]
+pub mod blocking {
+    use bisync2::synchronous::{bisync, only_async};
+    use embedded_hal::spi::SpiDevice;
+    use iolink_phy::blocking::{DevicePhy, IrqPin, MasterPhy};
+
+    mod chip;
+    mod common;
+    mod device;
+    mod master;
+
+    pub use chip::broadcast;
+    pub use device::Cce4510Device;
+    pub use master::Cce4510;
+}
+
+/// The async drivers.
+#[path = "driver"]
+pub mod asynch {
+    use bisync2::asynchronous::{bisync, only_async};
+    use embedded_hal_async::spi::SpiDevice;
+    use iolink_phy::asynch::{DevicePhy, IrqPin, MasterPhy};
+
+    mod chip;
+    mod common;
+    mod device;
+    mod master;
+
+    pub use chip::broadcast;
+    pub use device::Cce4510Device;
+    pub use master::Cce4510;
+}

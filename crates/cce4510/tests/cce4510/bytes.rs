@@ -1,0 +1,603 @@
+//! Byte-exact scripts. A command byte is the address times two, plus one for a read (5.6.2).
+
+use std::cell::Cell;
+use std::convert::Infallible;
+use std::rc::Rc;
+
+use cce4510::phy::{
+    CycleTime, DeviceEvent, Error, Faults, Instant, LineError, MSequence, MasterEvent, Message,
+    Pace, PortMode, Rate, Refusal, Reply, Setting, SioOutput,
+};
+use cce4510::register::{Drive, InterruptMode, OverloadRetry, Prot, Register, Trigger, Trsh};
+use cce4510::{Config, LedPattern, PortConfig};
+use embedded_hal_mock::eh1::spi::{Mock, Transaction};
+
+use super::flavour::{Cce4510, Cce4510Device, broadcast};
+use super::{DevicePhy, MasterPhy, bisync, run};
+
+const T0: Instant = Instant::from_us(0xFFFF_FF00);
+/// STAT with both gates off and no fault.
+const CALM: u8 = 0x64;
+
+/// INTX, asserted for one reading each time the test raises it.
+#[derive(Clone, Debug, Default)]
+struct Intx(Rc<Cell<bool>>);
+
+impl embedded_hal::digital::ErrorType for Intx {
+    type Error = Infallible;
+}
+
+impl embedded_hal::digital::InputPin for Intx {
+    fn is_high(&mut self) -> Result<bool, Infallible> {
+        Ok(!self.0.take())
+    }
+
+    fn is_low(&mut self) -> Result<bool, Infallible> {
+        Ok(self.0.take())
+    }
+}
+
+impl embedded_hal_async::digital::Wait for Intx {
+    fn wait_for_high(&mut self) -> impl Future<Output = Result<(), Infallible>> {
+        std::future::pending()
+    }
+    fn wait_for_low(&mut self) -> impl Future<Output = Result<(), Infallible>> {
+        std::future::pending()
+    }
+    fn wait_for_rising_edge(&mut self) -> impl Future<Output = Result<(), Infallible>> {
+        std::future::pending()
+    }
+    fn wait_for_falling_edge(&mut self) -> impl Future<Output = Result<(), Infallible>> {
+        std::future::pending()
+    }
+    fn wait_for_any_edge(&mut self) -> impl Future<Output = Result<(), Infallible>> {
+        std::future::pending()
+    }
+}
+
+type Script = Vec<Transaction<u8>>;
+
+fn select(parts: impl IntoIterator<Item = Transaction<u8>>) -> Script {
+    [Transaction::transaction_start()]
+        .into_iter()
+        .chain(parts)
+        .chain([Transaction::transaction_end()])
+        .collect()
+}
+
+fn write(bytes: &[u8]) -> Script {
+    select([Transaction::write_vec(bytes.to_vec())])
+}
+
+/// Writes of `(address, value)`.
+fn set(registers: &[(u8, u8)]) -> Script {
+    registers
+        .iter()
+        .flat_map(|&(address, value)| write(&[address * 2, value]))
+        .collect()
+}
+
+fn get(address: u8, status: u8, value: u8) -> Script {
+    select([Transaction::transfer_in_place(
+        vec![address * 2 + 1, 0],
+        vec![status, value],
+    )])
+}
+
+/// A read of FHD1. The chip ignores MOSI after the command, where the driver leaves `stale`.
+fn drain(status: u8, stale: &[u8], octets: &[u8]) -> Script {
+    select([Transaction::transfer_in_place(
+        [&[0x55], stale].concat(),
+        [&[status], octets].concat(),
+    )])
+}
+
+fn sentinel() -> Script {
+    get(0x30, 0x44, 32)
+}
+
+/// OVLD, SHRT, SIO, FHC and CFG, with the reset values of all else.
+fn channel(base: u8, [ovld, shrt, sio, fhc, cfg]: [u8; 5]) -> Script {
+    let values = [
+        (0, 0),
+        (1, ovld),
+        (2, shrt),
+        (3, sio),
+        (5, fhc),
+        (6, 1),
+        (7, 0),
+        (8, 0),
+        (9, 0),
+        (12, 0x1F),
+        (13, 0),
+        (14, 0),
+        (15, cfg),
+        (16, 32),
+    ];
+    set(&values.map(|(offset, value)| (base + offset, value)))
+}
+
+/// 60.8 ms of L+ blanking is 33.6 ms + 17 × 1.6 ms. FHC has RST, MAS and CRC.
+const MASTER: [u8; 5] = [0x80, 0x91, 0x0C, 0x86, 0x01];
+const DEVICE: [u8; 5] = [0x80, 0x91, 0x0C, 0x80, 0x00];
+
+fn settings(first: [u8; 5], second: [u8; 5], [smsk, prot, int]: [u8; 3]) -> Script {
+    [
+        channel(0x20, first),
+        channel(0x40, second),
+        set(&[(0x61, smsk), (0x63, prot), (0x64, int)]),
+    ]
+    .concat()
+}
+
+fn probe() -> Script {
+    [set(&[(0x30, 32)]), sentinel()].concat()
+}
+
+fn no_wake_up_runs() -> Script {
+    [get(0x23, 0x44, 0x0C), get(0x43, 0x44, 0x0C)].concat()
+}
+
+struct Bench<D> {
+    driver: D,
+    spi: Mock<u8>,
+    intx: Intx,
+}
+
+impl<D> Bench<D> {
+    fn expect<const N: usize>(&mut self, scripts: [Script; N]) {
+        self.spi.update_expectations(&scripts.concat());
+    }
+
+    fn interrupt<const N: usize>(&mut self, scripts: [Script; N]) {
+        self.expect(scripts);
+        self.intx.0.set(true);
+    }
+}
+
+impl<D> Drop for Bench<D> {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            self.spi.done();
+        }
+    }
+}
+
+type Master = Bench<Cce4510<Mock<u8>, Intx>>;
+type Device = Bench<Cce4510Device<Mock<u8>, Intx>>;
+
+const READ: Message<'static> = match Message::parse(&[0xF1, 0x94], MSequence::TYPE_2_2) {
+    Ok(message) => message,
+    Err(_) => panic!(),
+};
+const REPLY: [u8; 4] = [0x00, 0x12, 0x34, 0x3A];
+
+macro_rules! tests {
+    ($($name:ident),* $(,)?) => {
+        mod run {
+            $(#[test]
+            #[allow(clippy::unit_arg)]
+            fn $name() {
+                super::run(super::$name());
+            })*
+        }
+    };
+}
+
+tests![
+    a_bad_setting_writes_nothing,
+    settings_become_register_values,
+    a_missing_chip_fails_construction,
+    a_cycle_takes_three_transactions,
+    failures_name_their_cause,
+    digital_output_input_and_led,
+    a_cut_supply_is_reported_and_retried,
+    a_reset_chip_is_configured_again,
+    the_uart_sends_and_receives,
+    a_device_wakes_and_answers,
+];
+
+#[bisync]
+impl Master {
+    async fn new() -> Self {
+        let script = [
+            probe(),
+            no_wake_up_runs(),
+            settings(MASTER, MASTER, [0, 7, 7]),
+            get(0x60, 0x44, CALM),
+            sentinel(),
+        ];
+        let (spi, intx) = (Mock::new(&script.concat()), Intx::default());
+        let driver = Cce4510::new(spi.clone(), intx.clone(), &Config::new())
+            .await
+            .unwrap();
+        let mut this = Self { driver, spi, intx };
+        this.reports(T0, &[]).await;
+        this
+    }
+
+    /// Port 0 yields exactly these events.
+    async fn reports(&mut self, now: Instant, events: &[MasterEvent<'_>]) {
+        for &event in events {
+            assert_eq!(self.driver.poll(now).await, Ok(Some((0, event))));
+        }
+        assert_eq!(self.driver.poll(now).await, Ok(None));
+    }
+
+    /// Port 0 has found a COM2 device and has `READ` on its way, at a cycle of 2.3 ms.
+    async fn cycling() -> Self {
+        let mut this = Self::new().await;
+        this.expect([set(&[(0x20, 0x00), (0x25, 0x86), (0x23, 0x8C)])]);
+        this.driver.set_mode(0, PortMode::IoLink).unwrap();
+        this.driver.wake_up(0).unwrap();
+        this.reports(T0, &[]).await;
+
+        let found = [
+            get(0x60, 0x45, CALM),
+            get(0x23, 0x45, 0x0C),
+            get(0x20, 0x45, 0x0A),
+            sentinel(),
+        ];
+        this.interrupt([found.concat(), set(&[(0x20, 0x0A), (0x25, 0x86)])]);
+        this.reports(T0, &[MasterEvent::Connected(Rate::Com2)])
+            .await;
+
+        this.expect([
+            set(&[(0x25, 0x86), (0x28, 2), (0x29, 0x17)]),
+            write(&[0x54, 0xF1, 0x80]),
+        ]);
+        this.send().await;
+        this
+    }
+
+    async fn send(&mut self) {
+        let pace = Pace::Cyclic(CycleTime::at_least_us(2_300).unwrap());
+        self.driver.send(0, READ, pace).unwrap();
+        self.reports(T0, &[]).await;
+        assert_eq!(self.driver.send(0, READ, pace), Err(Refusal::Busy));
+    }
+}
+
+#[bisync]
+async fn a_bad_setting_writes_nothing() {
+    let port = PortConfig::new();
+    for (port, setting) in [
+        (port.with_cq_blanking_us(99), Setting::CqBlankingTime),
+        (port.with_cq_blanking_us(6_401), Setting::CqBlankingTime),
+        (
+            port.with_supply_blanking_us(199),
+            Setting::SupplyBlankingTime,
+        ),
+        (
+            port.with_supply_blanking_us(336_001),
+            Setting::SupplyBlankingTime,
+        ),
+        (port.with_supply_retry_ms(99), Setting::SupplyRetryTime),
+        (port.with_supply_retry_ms(60_001), Setting::SupplyRetryTime),
+        (port.with_led_current_ma(7), Setting::LedCurrent),
+        (port.with_response_allowance_bits(14), Setting::ResponseTime),
+        (
+            port.with_synchronisation(Trigger::LED),
+            Setting::Synchronisation,
+        ),
+    ] {
+        let (mut spi, config) = (Mock::new(&[]), Config::new().with_port(1, port));
+        assert_eq!(
+            Cce4510::new(&mut spi, Intx::default(), &config).await.err(),
+            Some(Error::Config(setting))
+        );
+        assert_eq!(
+            Cce4510Device::new(&mut spi, Intx::default(), &config)
+                .await
+                .err(),
+            Some(Error::Config(setting))
+        );
+        spi.done();
+    }
+    assert_eq!(Config::new().with_port(2, port).check(), Err(Setting::Port));
+    assert_eq!(
+        Config::new().with_device_port(2).check(),
+        Err(Setting::Port)
+    );
+}
+
+#[bisync]
+async fn settings_become_register_values() {
+    let first = PortConfig::new()
+        .with_cq_blanking_us(6_400)
+        .with_cq_retry(OverloadRetry::Times10)
+        .with_supply_blanking_us(336_000)
+        .with_drive(Drive::Npn)
+        .with_response_allowance_bits(13)
+        .with_led_current_ma(10)
+        .with_cq_sink(false)
+        .with_synchronisation(Trigger::ST1);
+    let second = PortConfig::new()
+        .with_cq_blanking_us(150)
+        .with_supply_blanking_us(7_000)
+        .with_internal_current_sense(true)
+        .with_ratiometric_input(true)
+        .with_synchronisation(Trigger::ST2 | Trigger::ST4);
+    let config = Config::new()
+        .with_port(0, first)
+        .with_port(1, second)
+        .with_protection(Prot::PTEMP)
+        .with_interrupt_mode(InterruptMode::ClearOnWrite);
+    let script = [
+        probe(),
+        no_wake_up_runs(),
+        settings(
+            [0x7F, 0xFF, 0x04, 0x87, 0x08],
+            [0x81, 0x41, 0x0C, 0x86, 0x07],
+            [0x89, 0x04, 0x87],
+        ),
+        // Mode 2 clears the interrupt by a write.
+        set(&[(0x64, 0x87)]),
+        get(0x60, 0x44, CALM),
+        sentinel(),
+        set(&[(0x62, 0x01), (0x62, 0x30)]),
+    ];
+    let mut driver = Cce4510::new(Mock::new(&script.concat()), Intx::default(), &config)
+        .await
+        .unwrap();
+    assert_eq!(driver.poll(T0).await, Ok(None));
+    driver.write(Trigger::ST1).await.unwrap();
+    assert_eq!(
+        driver.write_port(0, Trsh::RESET).await,
+        Err(Error::Config(Setting::BufferThreshold))
+    );
+    let (mut spi, _) = driver.release();
+    broadcast(&mut spi, Trigger::PRE | Trigger::LED)
+        .await
+        .unwrap();
+    spi.done();
+}
+
+#[bisync]
+async fn a_missing_chip_fails_construction() {
+    for miso in [0x00, 0xFF] {
+        let mut spi = Mock::new(&[set(&[(0x30, 32)]), get(0x30, miso, miso)].concat());
+        let result = Cce4510::new(&mut spi, Intx::default(), &Config::new()).await;
+        assert_eq!(result.err(), Some(Error::NotResponding));
+        spi.done();
+    }
+}
+
+#[bisync]
+async fn a_cycle_takes_three_transactions() {
+    let mut bench = Master::cycling().await;
+    let reply = [MasterEvent::Reply(Reply::parse(&REPLY).unwrap())];
+    // The first time, BLVL shows that the interrupt means a whole reply.
+    bench.interrupt([
+        get(0x60, 0x45, CALM),
+        get(0x2B, 0x45, 4),
+        drain(0x45, &[0xF1, 0x80, 0, 0], &REPLY),
+    ]);
+    bench.reports(T0, &reply).await;
+    for _ in 0..2 {
+        bench.expect([write(&[0x54, 0xF1, 0x80])]);
+        bench.send().await;
+        bench.interrupt([
+            drain(0x45, &[0xF1, 0x80, 0x34, 0x3A], &REPLY),
+            get(0x60, 0x40, CALM),
+        ]);
+        bench.reports(T0, &reply).await;
+    }
+
+    // A reply read too early is not believed, even with a right checksum.
+    bench.expect([write(&[0x54, 0xF1, 0x80])]);
+    bench.send().await;
+    bench.interrupt([
+        drain(0x45, &[0xF1, 0x80, 0x34, 0x3A], &REPLY),
+        get(0x60, 0x44, CALM),
+    ]);
+    bench.reports(T0, &[]).await;
+    bench.expect([get(0x60, 0x45, CALM), sentinel(), set(&[(0x25, 0x86)])]);
+    bench
+        .reports(
+            bench.driver.deadline(),
+            &[MasterEvent::Failed(LineError::Lost)],
+        )
+        .await;
+}
+
+#[bisync]
+async fn failures_name_their_cause() {
+    let stale = [0xF1, 0x80, 0, 0];
+    for (status, reads, error) in [
+        (0x48, vec![], LineError::NoReply),
+        (0x4D, get(0x2B, 0x4D, 2), LineError::Length),
+        (
+            0x47,
+            [get(0x2B, 0x47, 4), drain(0x47, &stale, &REPLY)].concat(),
+            LineError::Parity,
+        ),
+        (
+            0x47,
+            [
+                get(0x2B, 0x47, 4),
+                drain(0x47, &stale, &[0, 0x12, 0x34, 0x3B]),
+            ]
+            .concat(),
+            LineError::Checksum,
+        ),
+    ] {
+        let mut bench = Master::cycling().await;
+        bench.interrupt([
+            get(0x60, status, CALM),
+            reads,
+            sentinel(),
+            set(&[(0x25, 0x46)]),
+        ]);
+        bench.reports(T0, &[MasterEvent::Failed(error)]).await;
+    }
+}
+
+#[bisync]
+async fn digital_output_input_and_led() {
+    let mut bench = Master::new().await;
+    bench.expect([set(&[
+        (0x40, 0x00),
+        (0x43, 0x0E),
+        (0x45, 0x86),
+        (0x4D, 0xCC),
+        (0x4E, 0x80),
+    ])]);
+    bench
+        .driver
+        .set_mode(1, PortMode::DigitalOutput(true))
+        .unwrap();
+    bench.driver.set_led(1, LedPattern::IO_LINK).unwrap();
+    bench.reports(T0, &[]).await;
+    bench.expect([set(&[(0x43, 0x0F)])]);
+    bench
+        .driver
+        .set_mode(1, PortMode::DigitalOutput(false))
+        .unwrap();
+    bench.reports(T0, &[]).await;
+
+    bench.expect([
+        set(&[(0x20, 0x00), (0x25, 0x86)]),
+        get(0x60, 0x74, CALM),
+        sentinel(),
+    ]);
+    bench.driver.set_mode(0, PortMode::DigitalInput).unwrap();
+    bench.reports(T0, &[MasterEvent::Input(false)]).await;
+    bench.interrupt([get(0x60, 0x70, CALM), sentinel()]);
+    bench.reports(T0, &[MasterEvent::Input(true)]).await;
+    assert_eq!(bench.driver.wake_up(0), Err(Refusal::WrongMode));
+    assert_eq!(
+        bench.driver.set_led(2, LedPattern::ON),
+        Err(Refusal::NoSuchPort)
+    );
+}
+
+#[bisync]
+async fn a_cut_supply_is_reported_and_retried() {
+    let mut bench = Master::new().await;
+    bench.expect([set(&[(0x2F, 0x81)])]);
+    bench.driver.set_supply(0, true).unwrap();
+    bench.reports(T0, &[]).await;
+    bench.expect([get(0x60, 0x44, 0x60), sentinel()]);
+    let on = bench.driver.deadline();
+    bench.reports(on, &[]).await;
+
+    bench.interrupt([get(0x60, 0x44, CALM), sentinel(), set(&[(0x2F, 0x01)])]);
+    bench
+        .reports(on, &[MasterEvent::Faults(Faults::SUPPLY_OVERCURRENT)])
+        .await;
+    assert_eq!(bench.driver.faults(0), Ok(Faults::SUPPLY_OVERCURRENT));
+    bench.expect([get(0x60, 0x44, CALM), sentinel()]);
+    bench.reports(on.after_us(399_999), &[]).await;
+    bench.expect([get(0x60, 0x44, CALM), sentinel(), set(&[(0x2F, 0x81)])]);
+    bench
+        .reports(
+            on.after_us(400_000),
+            &[MasterEvent::Faults(Faults::empty())],
+        )
+        .await;
+}
+
+#[bisync]
+async fn a_reset_chip_is_configured_again() {
+    let mut bench = Master::new().await;
+    let restored = [get(0x60, 0x44, CALM), get(0x30, 0x44, 0), probe()];
+    bench.expect([
+        restored.concat(),
+        get(0x60, 0x44, CALM),
+        sentinel(),
+        settings(MASTER, MASTER, [0, 7, 7]),
+    ]);
+    let now = bench.driver.deadline();
+    assert_eq!(T0.us_until(now), 100_000);
+    for event in [
+        Some((0, MasterEvent::ChipReset)),
+        Some((1, MasterEvent::ChipReset)),
+        None,
+    ] {
+        assert_eq!(bench.driver.poll(now).await, Ok(event));
+    }
+}
+
+#[bisync]
+async fn the_uart_sends_and_receives() {
+    let mut bench = Master::new().await;
+    assert_eq!(
+        bench.driver.uart_write(0, 1).await,
+        Err(Refusal::WrongMode.into())
+    );
+    bench.expect([set(&[(0x20, 0x0D), (0x25, 0x86)])]);
+    bench.driver.set_uart_mode(0, Rate::Com3).unwrap();
+    bench.reports(T0, &[]).await;
+
+    bench.expect([
+        get(0x70, 0x41, 0x21),
+        set(&[(0x24, 0xA2)]),
+        get(0x70, 0x40, 0x21),
+        get(0x70, 0x41, 0x21),
+    ]);
+    assert_eq!(bench.driver.uart_write(0, 0xA2).await, Ok(()));
+    assert_eq!(
+        bench.driver.uart_write(0, 0x00).await,
+        Err(Refusal::Busy.into())
+    );
+    assert_eq!(bench.driver.uart_read(0).await, Ok(None));
+    for (status, octet) in [
+        (0x43, Ok(0x17)),
+        (0x47, Err(LineError::Parity)),
+        (0x4B, Err(LineError::Lost)),
+    ] {
+        bench.expect([get(0x70, status, 0x21), get(0x24, status, 0x17)]);
+        assert_eq!(bench.driver.uart_read(0).await, Ok(Some(octet)));
+    }
+}
+
+#[bisync]
+async fn a_device_wakes_and_answers() {
+    let (spi, intx) = (
+        Mock::new(&[probe(), settings(DEVICE, DEVICE, [0, 7, 7])].concat()),
+        Intx::default(),
+    );
+    let driver = Cce4510Device::new(spi.clone(), intx.clone(), &Config::new())
+        .await
+        .unwrap();
+    let mut bench: Device = Bench { driver, spi, intx };
+    bench.expect([
+        get(0x60, 0x44, CALM),
+        sentinel(),
+        set(&[(0x20, 0x08), (0x23, 0x0E), (0x25, 0x80), (0x28, 2)]),
+    ]);
+    bench
+        .driver
+        .configure(Rate::Com2, MSequence::TYPE_2_2)
+        .unwrap();
+    bench.driver.set_sio_output(SioOutput::High);
+    assert_eq!(bench.driver.poll(T0).await, Ok(None));
+
+    let listen = set(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
+    bench.interrupt([get(0x60, 0x4A, CALM), sentinel(), listen]);
+    assert_eq!(bench.driver.poll(T0).await, Ok(Some(DeviceEvent::WakeUp)));
+    assert_eq!(
+        bench.driver.reply(&[0]).await,
+        Err(Refusal::NoMessage.into())
+    );
+
+    let answer = [[0x54].as_slice(), &[0x00, 0x12, 0x34], &[0x3A]]
+        .map(|bytes| Transaction::write_vec(bytes.to_vec()));
+    bench.interrupt([
+        get(0x2B, 0x45, 2),
+        drain(0x45, &[0, 0], &[0xF1, 0x94]),
+        select(answer),
+        get(0x60, 0x42, CALM),
+    ]);
+    assert_eq!(
+        bench.driver.poll(T0).await,
+        Ok(Some(DeviceEvent::Message(READ)))
+    );
+    assert_eq!(
+        bench.driver.reply(&[0]).await,
+        Err(Refusal::ReplyLength.into())
+    );
+    bench.driver.reply(&[0x00, 0x12, 0x34, 0x00]).await.unwrap();
+    assert_eq!(bench.driver.poll(T0).await, Ok(None));
+}
