@@ -159,6 +159,10 @@ impl Model for DualPhy {
         }
     }
 
+    fn irq_active_high(&self) -> bool {
+        true
+    }
+
     fn reset(&mut self, cx: &mut Context<'_>) {
         let (supply_mv, celsius) = (cx.supply_mv(), cx.temperature_c());
         let Self {

@@ -34,6 +34,8 @@ fn power_on_reset_holds_int_and_rst_low() {
     );
     bench.chip.set_supply_mv(24_000);
     assert_eq!((bench.status(), bench.read(CCTL)), (0x40, 0));
+    bench.chip.inject(ChipFault::BrownOut(MS));
+    assert!(!bench.int());
 }
 
 #[test]
