@@ -1,6 +1,7 @@
 //! The simulator's core, tried with a toy chip.
 
 mod chip_faults;
+mod every_chip;
 mod mcus;
 mod pins;
 mod spi;
