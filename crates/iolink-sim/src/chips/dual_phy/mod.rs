@@ -75,14 +75,32 @@ enum Access {
 /// would outlast a wake-up pulse. SSC clears when the output is tried again or valid data comes.
 ///
 /// # Not modelled
-/// Analogue levels, RF, glitch filters and the PLL; the size of SCT (any opposing drive is a
-/// short); frames tripping the protection of an SIO output; frames on DIO in JOIN mode; SPI
-/// traffic as the MCU's UART sees it on MISO; ramps and loads of the supplies; self-heating.
+/// Analogue levels, RF, glitch filters and the PLL; the strength of the far end (any opposing
+/// drive is a short); frames tripping the protection of an SIO output; frames on DIO in JOIN
+/// mode; SPI traffic as the MCU's UART sees it on MISO; ramps and loads of the supplies; the
+/// length of power-on reset; self-heating.
+///
+/// # Example
+/// ```
+/// use embedded_hal::spi::SpiDevice;
+/// use iolink_sim::chips::DualPhy;
+/// use iolink_sim::{COM2, Sim};
+///
+/// let sim = Sim::new(7);
+/// let (master, chip) = (sim.scripted_master(), sim.add(DualPhy::l6364()));
+/// sim.connect(master.port(), chip.port(0));
+/// chip.spi().write(&[0x8A, 0x80]).unwrap(); // STATUS: RST
+/// master.send(COM2, &[0xA2, 0x00]);
+/// chip.spi().write(&[0x8F, 0x09, 0x49, 0x00]).unwrap(); // LINK2: send two octets
+/// assert_eq!(master.reply().octets, [0x49, 0x06]);
+/// ```
 #[derive(Debug)]
 pub struct DualPhy {
     part: &'static Part,
     readings: DualPhyReadings,
     load_on_5v: bool,
+    /// What the loads on C/Q and DIO draw while they are driven.
+    loads_ma: [u32; 2],
     supply_mv: u32,
     celsius: i32,
     regs: Registers,
@@ -113,6 +131,7 @@ impl DualPhy {
             part,
             readings: DualPhyReadings::default(),
             load_on_5v: false,
+            loads_ma: [0; 2],
             supply_mv: 0,
             celsius: 0,
             regs: Registers {
@@ -137,6 +156,13 @@ impl DualPhy {
             load_on_5v: true,
             ..self
         }
+    }
+
+    /// Sets the current that loads on C/Q and DIO draw while the line is driven; 0 at first.
+    /// More than SCT is a short. In JOIN mode their sum counts, against twice CCTL:SCT.
+    pub fn set_loads_ma(&mut self, cx: &mut Context<'_>, ma: [u32; 2]) {
+        self.loads_ma = ma;
+        self.settle(cx);
     }
 
     /// Shows the state on the lines and on INT.
@@ -169,11 +195,13 @@ impl Model for DualPhy {
             part,
             readings,
             load_on_5v,
+            loads_ma,
             ..
         } = *self;
         *self = Self {
             readings,
             load_on_5v,
+            loads_ma,
             supply_mv,
             celsius,
             ..Self::new(part)

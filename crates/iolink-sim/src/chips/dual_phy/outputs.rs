@@ -140,13 +140,16 @@ impl DualPhy {
         if mid_frame && !(self.can_drive_cq() && self.may_send()) {
             self.cut_frame(cx);
         }
-        cx.drive(CQ, self.cq_drive());
-        cx.drive(Self::DIO, self.dio_drive(cx));
+        let drives = [self.cq_drive(), self.dio_drive(cx)];
+        cx.drive(CQ, drives[CQ]);
+        cx.drive(Self::DIO, drives[Self::DIO]);
         let (cq, dio) = (cx.line(CQ), cx.line(Self::DIO));
         let joined = self.regs.dctl & DIO == 0;
         let overload = cq.contention || cq.shorted && cx.sending(CQ) || joined && dio.contention;
-        self.cq.watch(cx, overload);
-        self.dio.watch(cx, !joined && dio.contention);
+        let [cq_loaded, dio_loaded] = self.overloaded(drives, joined);
+        self.cq.watch(cx, overload || cq_loaded);
+        self.dio
+            .watch(cx, !joined && (dio.contention || dio_loaded));
 
         let level = dio.high || joined && cq.high;
         if std::mem::replace(&mut self.regs.dio_high, level) != level && !joined {
@@ -156,6 +159,24 @@ impl DualPhy {
         let far_high = cq.far == Drive::High;
         if std::mem::replace(&mut self.regs.far_high, far_high) != far_high {
             self.far_edge(cx, far_high);
+        }
+    }
+
+    /// Whether the loads on C/Q and DIO draw more than SCT allows.
+    fn overloaded(&self, drives: [Drive; 2], joined: bool) -> [bool; 2] {
+        let drawn = |port: usize| {
+            if drives[port] == Drive::Off {
+                0
+            } else {
+                self.loads_ma[port]
+            }
+        };
+        let limit = |control: u8| SCT_MA[usize::from(control >> 4 & 7)];
+        let (cq, dio) = (drawn(CQ), drawn(Self::DIO));
+        if joined {
+            [cq.saturating_add(dio) > 2 * limit(self.regs.cctl), false]
+        } else {
+            [cq > limit(self.regs.cctl), dio > limit(self.regs.dctl)]
         }
     }
 

@@ -56,6 +56,7 @@ pub const DAT: u8 = 0x04;
 pub const SSC: u8 = 0x02;
 pub const SOT: u8 = 0x01;
 
+pub const SCT_MA: [u32; 8] = [190, 210, 230, 250, 110, 130, 150, 170];
 pub const FSET_KHZ: [u32; 8] = [1_000, 1_250, 1_670, 2_000, 500, 625, 710, 830];
 pub const VSET_MV: [u32; 8] = [5_000, 5_600, 6_100, 6_800, 7_800, 8_600, 9_600, 10_500];
 

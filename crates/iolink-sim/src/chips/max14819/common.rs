@@ -15,6 +15,8 @@ pub struct Common {
     pub address: u8,
     pub crystal_hz: Option<u32>,
     pub sense_mohm: u32,
+    /// What the load on each C/Q draws while it is driven.
+    pub cq_load_ma: [u32; 2],
     /// A clock arrives at CLKI.
     pub clock_in: bool,
     pub reset_at: u64,

@@ -90,7 +90,9 @@ impl Port<'_, '_> {
         self.cx.drive(self.n, drive);
         let line = self.cx.line(self.n);
         self.ch.stage.shorted = line.shorted;
-        self.watch_overload(line.contention && !self.ch.phase.is_wake_up());
+        let limit_ma = select(self.chip.drvr_curr_lim, 6, [100, 200, 300, 500]);
+        let loaded = drive != Drive::Off && self.chip.cq_load_ma[self.n] > limit_ma;
+        self.watch_overload((line.contention || loaded) && !self.ch.phase.is_wake_up());
 
         let (cq_cfg, io_st_cfg) = (self.ch.cq_cfg, self.ch.io_st_cfg);
         let pulled_up = cq_cfg & SOURCE_SINK != 0 && cq_cfg & SINK_SEL != 0;

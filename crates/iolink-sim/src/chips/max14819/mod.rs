@@ -47,10 +47,22 @@ use crate::{Frame, ViolationKind};
 /// one. The pauses within EstCom are the standard's. Thresholds and times are typical values.
 ///
 /// # Not modelled
-/// Analogue levels, glitch filters, propagation delays and reverse polarity; the size of the
-/// C/Q current limit (any opposing drive is an overload); heating by the chip's own load;
-/// capacitive loads on L+; V5 and VL apart from reset; the crystal's start-up time; and the
-/// true rate on a wrong clock, which is played as 10 % slow.
+/// Analogue levels, glitch filters, propagation delays and reverse polarity; the strength of
+/// the far end (any opposing drive is an overload); heating by the chip's own load; capacitive
+/// loads on L+; V5 and VL apart from reset; the crystal's start-up time; and the true rate on a
+/// wrong clock, which is played as 10 % slow.
+///
+/// # Example
+/// ```
+/// use embedded_hal::spi::SpiDevice;
+/// use iolink_sim::Sim;
+/// use iolink_sim::chips::{Max14819, Max14819Readings};
+///
+/// let sim = Sim::new(7);
+/// let chip = sim.add(Max14819::new().with_readings(Max14819Readings::from_seed(7)));
+/// chip.spi().write(&[0x0E, 0x02]).unwrap(); // LEDCtrl: LEDEn1A
+/// assert_eq!(chip.with(|model, _| model.leds()), [true, false, false, false]);
+/// ```
 #[derive(Debug)]
 pub struct Max14819 {
     common: Common,
@@ -158,6 +170,13 @@ impl Max14819 {
         self.channels
             .each_ref()
             .map(|channel| channel.supply.output_mv)
+    }
+
+    /// Sets the current that loads on CQA and CQB draw while the line is driven; 0 at first.
+    /// More than the nominal value of CL is an overload.
+    pub fn set_cq_loads_ma(&mut self, cx: &mut Context<'_>, ma: [u32; 2]) {
+        self.common.cq_load_ma = ma;
+        self.on_both(cx, |port| port.update_line());
     }
 
     fn port<'a, 'w>(&'a mut self, cx: &'a mut Context<'w>, n: usize) -> Port<'a, 'w> {
@@ -289,6 +308,7 @@ impl Model for Max14819 {
             address,
             crystal_hz,
             sense_mohm,
+            cq_load_ma,
             ..
         } = self.common;
         let reset_at = cx.now();
@@ -298,6 +318,7 @@ impl Model for Max14819 {
             address,
             crystal_hz,
             sense_mohm,
+            cq_load_ma,
             reset_at,
             ..Common::default()
         };

@@ -78,6 +78,29 @@ fn a_short_is_retried_and_restarted() {
 }
 
 #[test]
+fn sct_sets_the_load_that_an_output_carries() {
+    for (code, ma) in [(4, 110), (7, 170), (0, 190), (3, 250)] {
+        let on = code << 4 | 0x06;
+        // CCTL, DCTL, and the loads at the limit: C/Q alone, DIO alone, and joined.
+        for (cctl, dctl, loads) in [
+            (on, 0x04, [ma, 0]),
+            (0x04, on, [0, ma]),
+            (on, 0x00, [2 * ma, 0]),
+        ] {
+            let bench = Bench::new(DualPhy::l6364(), cctl);
+            bench.write(DCTL, &[dctl]);
+            for (percent, status) in [(100, QUIET), (101, 0xC2)] {
+                bench
+                    .chip
+                    .with(|model, cx| model.set_loads_ma(cx, loads.map(|ma| ma * percent / 100)));
+                bench.sim.run_for(MS);
+                assert_eq!(bench.status(), status, "{loads:?} at {percent} %");
+            }
+        }
+    }
+}
+
+#[test]
 fn setting_sio_may_cut_a_reply() {
     for cuts in [false, true] {
         let bench = Bench::new(reading(|r| r.sio_cuts_reply = cuts), 0);

@@ -95,6 +95,21 @@ fn an_overload_is_a_fault_after_the_blanking_time() {
 }
 
 #[test]
+fn cl_sets_the_load_that_the_driver_carries() {
+    for (limit, ma) in [(0x00, 100), (0x40, 200), (0x80, 300), (0xC0, 500)] {
+        let bench = overloaded(limit);
+        bench.wire.short_cq(Drive::Off);
+        for (load, fault) in [(ma, 0), (ma * 3 / 2, 1), (0, 0)] {
+            bench
+                .chip
+                .with(|model, cx| model.set_cq_loads_ma(cx, [load, 0]));
+            bench.sim.run_for(MS);
+            assert_eq!(bench.read(CHAN_STAT) & 1, fault, "{load} mA");
+        }
+    }
+}
+
+#[test]
 fn autoretry_rests_the_driver_and_keeps_the_fault() {
     for (limit, ms) in [(0x01, 50), (0x03, 100), (0x05, 200), (0x07, 500)] {
         let bench = overloaded(limit);
