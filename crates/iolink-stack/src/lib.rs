@@ -14,5 +14,10 @@ mod macros;
 
 pub mod event;
 pub mod isdu;
+pub mod master;
+#[cfg(feature = "embassy-time")]
+mod timer;
 
 pub use iolink_phy as phy;
+#[cfg(feature = "embassy-time")]
+pub use timer::EmbassyTimer;

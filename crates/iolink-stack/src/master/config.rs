@@ -1,0 +1,159 @@
+//! What a port expects of its device.
+
+use core::num::NonZeroU32;
+
+use iolink_phy::{CycleTime, Page1, Revision};
+
+use super::Fault;
+use super::storage::crc;
+
+/// What a port does with its device's parameters (Table E.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub enum Backup {
+    /// Nothing.
+    #[default]
+    Off,
+    /// Keeps a backup, renews it when the device asks, and restores it to a device that differs.
+    BackupAndRestore,
+    /// Takes a backup only while there is none, and restores it to a device that differs.
+    Restore,
+}
+
+/// How a port in IO-Link mode treats its device. The default is autostart: any device, at its
+/// shortest cycle, without a backup.
+///
+/// ```
+/// use iolink_stack::master::{Backup, Config};
+///
+/// const PRESSURE: Config = Config::new()
+///     .with_identity(310, 374)
+///     .with_backup(Backup::BackupAndRestore);
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Config {
+    /// Addresses 0x07 to 0x0B of page 1. No device has the ID 0, which stands for any device.
+    identity: [u8; 5],
+    /// 0 for any.
+    revision: u8,
+    /// 0 for the device's choice.
+    cycle_time: u8,
+    pub(super) backup: Backup,
+    serial_number: Option<NonZeroU32>,
+}
+
+impl Config {
+    /// Autostart.
+    #[must_use]
+    pub const fn new() -> Self {
+        Self {
+            identity: [0; 5],
+            revision: 0,
+            cycle_time: 0,
+            backup: Backup::Off,
+            serial_number: None,
+        }
+    }
+
+    /// Accepts only this type of device, or one that agrees to act as it.
+    ///
+    /// A device ID that none can have, 0 or over 24 bits, is taken as 0xFFFFFF, so that the check
+    /// fails rather than lets anything pass.
+    #[must_use]
+    pub const fn with_identity(mut self, vendor_id: u16, device_id: u32) -> Self {
+        let [v1, v0] = vendor_id.to_be_bytes();
+        let [_, d2, d1, d0] = match device_id {
+            1..=0xFF_FFFF => device_id.to_be_bytes(),
+            _ => [0xFF; 4],
+        };
+        self.identity = [v1, v0, d2, d1, d0];
+        self
+    }
+
+    /// Accepts only a device of this revision, or one that agrees to act so.
+    #[must_use]
+    pub const fn with_revision(mut self, revision: Revision) -> Self {
+        self.revision = revision.0;
+        self
+    }
+
+    /// Accepts only the device with this serial number. Its CRC-32 is what is kept and compared.
+    #[must_use]
+    pub const fn with_serial_number(mut self, serial_number: &str) -> Self {
+        self.serial_number = Some(digest(serial_number.as_bytes()));
+        self
+    }
+
+    /// Cycles at this time, or as near to it as the device and its messages allow.
+    #[must_use]
+    pub const fn with_cycle_time(mut self, cycle_time: CycleTime) -> Self {
+        self.cycle_time = cycle_time.to_octet();
+        self
+    }
+
+    /// Sets what is done with the device's parameters. The master needs a
+    /// [`Storage`](super::Storage) for that.
+    #[must_use]
+    pub const fn with_backup(mut self, backup: Backup) -> Self {
+        self.backup = backup;
+        self
+    }
+
+    pub(super) fn cycle_time(&self) -> Option<CycleTime> {
+        CycleTime::from_octet(self.cycle_time).ok()
+    }
+
+    /// The revision to ask of a device that has the wrong one.
+    pub(super) fn revision(&self) -> Revision {
+        match self.revision {
+            0 => Revision::V1_1,
+            revision => Revision(revision),
+        }
+    }
+
+    pub(super) fn accepts(&self, revision: Revision) -> bool {
+        revision == self.revision() || (self.revision == 0 && revision.is_legacy())
+    }
+
+    pub(super) fn device_id(&self) -> Option<[u8; 3]> {
+        match self.identity {
+            [_, _, 0, 0, 0] => None,
+            [_, _, id @ ..] => Some(id),
+        }
+    }
+
+    pub(super) fn inspect(&self, page: &Page1) -> Option<Fault> {
+        let [.., v1, v0, d2, d1, d0, _, _, _, _] = page.0;
+        let [vendor @ .., _, _, _] = self.identity;
+        match self.device_id() {
+            _ if !self.accepts(page.revision()) => Some(Fault::Revision),
+            Some(_) if vendor != [v1, v0] => Some(Fault::Vendor),
+            Some(id) if id != [d2, d1, d0] => Some(Fault::Device),
+            _ => None,
+        }
+    }
+
+    pub(super) fn has_serial_number(&self) -> bool {
+        self.serial_number.is_some()
+    }
+
+    pub(super) fn accepts_serial_number(&self, text: &[u8]) -> bool {
+        self.serial_number == Some(digest(text))
+    }
+
+    /// Whether a backup taken under this configuration is of no use under `next`.
+    pub(super) fn backup_ends_with(&self, next: &Self) -> bool {
+        self.backup != Backup::Off && (next.backup == Backup::Off || next.identity != self.identity)
+    }
+}
+
+const fn digest(mut text: &[u8]) -> NonZeroU32 {
+    while let [rest @ .., 0] = text {
+        text = rest;
+    }
+    match NonZeroU32::new(crc(0, text)) {
+        Some(digest) => digest,
+        None => NonZeroU32::MAX,
+    }
+}

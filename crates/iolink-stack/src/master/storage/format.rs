@@ -1,0 +1,74 @@
+//! The header of a stored backup. [`Storage`](super::Storage) documents the format.
+
+use iolink_phy::Page1;
+
+pub(super) const HEADER_LEN: u16 = 22;
+const SIGNATURE: [u8; 3] = *b"DS\x01";
+
+/// The CRC-32 (ISO-HDLC) of whatever gave `sum`, followed by `octets`; 0 is that of nothing.
+///
+/// It resumes from four octets of state and needs no table, which is what a port has room for.
+pub(in crate::master) const fn crc(sum: u32, mut octets: &[u8]) -> u32 {
+    let mut sum = !sum;
+    while let [octet, rest @ ..] = octets {
+        sum ^= *octet as u32;
+        let mut bits = 8;
+        while bits > 0 {
+            sum = (sum >> 1) ^ ((sum & 1).wrapping_neg() & 0xEDB8_8320);
+            bits -= 1;
+        }
+        octets = rest;
+    }
+    !sum
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Header(pub(super) [u8; HEADER_LEN as usize]);
+
+impl Header {
+    /// The header of `len` octets of objects whose CRC is `sum`.
+    pub(super) fn new(generation: u8, len: u16, checksum: [u8; 4], page: &Page1, sum: u32) -> Self {
+        let [s0, s1, s2] = SIGNATURE;
+        let [n1, n0] = len.to_be_bytes();
+        let [c3, c2, c1, c0] = checksum;
+        let [.., v1, v0, d2, d1, d0, f1, f0, _, _] = page.0;
+        let mut header = Self([
+            s0, s1, s2, generation, n1, n0, c3, c2, c1, c0, v1, v0, 0, d2, d1, d0, f1, f0, 0, 0, 0,
+            0,
+        ]);
+        let [fields @ .., x3, x2, x1, x0] = &mut header.0;
+        [*x3, *x2, *x1, *x0] = crc(sum, fields).to_be_bytes();
+        header
+    }
+
+    /// Whether this is a header of this version, for objects that fit a slot.
+    pub(super) fn is_plausible(&self, slot_len: u16) -> bool {
+        let [s0, s1, s2, ..] = self.0;
+        [s0, s1, s2] == SIGNATURE && self.end() <= slot_len
+    }
+
+    pub(super) fn generation(&self) -> u8 {
+        self.0[3]
+    }
+
+    /// The offset after the last object.
+    pub(super) fn end(&self) -> u16 {
+        u16::from_be_bytes([self.0[4], self.0[5]]).saturating_add(HEADER_LEN)
+    }
+
+    pub(super) fn parameter_checksum(&self) -> [u8; 4] {
+        [self.0[6], self.0[7], self.0[8], self.0[9]]
+    }
+
+    pub(super) fn is_for(&self, page: &Page1) -> bool {
+        let [.., v1, v0, d3, d2, d1, d0, _, _, _, _, _, _] = self.0;
+        u16::from_be_bytes([v1, v0]) == page.vendor_id()
+            && u32::from_be_bytes([d3, d2, d1, d0]) == page.device_id()
+    }
+
+    /// Whether it belongs to objects whose CRC is `sum`.
+    pub(super) fn seals(&self, sum: u32) -> bool {
+        let [fields @ .., x3, x2, x1, x0] = &self.0;
+        crc(sum, fields) == u32::from_be_bytes([*x3, *x2, *x1, *x0])
+    }
+}
