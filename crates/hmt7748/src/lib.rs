@@ -7,6 +7,42 @@ pub use iolink_phy as phy;
 pub use l6364_core::{DcDc, Dio, Drive, Led, MAX_SPI_HZ, PinMode, SPI_MODE};
 
 /// Marks a [`Config`], a register or a driver as the HMT7748's.
+///
+/// The L6364 has the same driver but other tables, so its settings and registers do not compile here.
+///
+/// ```
+/// # use embedded_hal::spi::SpiDevice;
+/// # use hmt7748::{blocking::Hmt7748, phy::NoPin};
+/// fn start(spi: impl SpiDevice, cfg: hmt7748::register::Cfg) {
+///     if let Ok(mut chip) = Hmt7748::new(spi, NoPin, &hmt7748::Config::new()) {
+///         let _ = chip.write(cfg);
+///     }
+/// }
+/// ```
+///
+/// ```compile_fail,E0308
+/// # use embedded_hal::spi::SpiDevice;
+/// # use hmt7748::{blocking::Hmt7748, phy::NoPin};
+/// fn start(spi: impl SpiDevice) {
+///     let _ = Hmt7748::new(spi, NoPin, &l6364::Config::new());
+/// }
+/// ```
+///
+/// ```compile_fail,E0277
+/// # use embedded_hal::spi::SpiDevice;
+/// # use hmt7748::{blocking::Hmt7748, phy::NoPin};
+/// fn write(chip: &mut Hmt7748<impl SpiDevice, NoPin>, cfg: l6364::register::Cfg) {
+///     let _ = chip.write(cfg);
+/// }
+/// ```
+///
+/// ```compile_fail,E0277
+/// # use embedded_hal::spi::SpiDevice;
+/// # use hmt7748::{blocking::Hmt7748, phy::NoPin};
+/// fn write(chip: &mut Hmt7748<impl SpiDevice, NoPin>, link2: l6364::register::Link2) {
+///     let _ = chip.write(link2);
+/// }
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Variant;

@@ -97,7 +97,7 @@ impl<V: Variant> Config<V> {
         self
     }
 
-    /// Whether a multi-octet reply at COM2 is held back for a bit time, as the standard's t_A asks
+    /// Whether a reply at COM2 is held back for a bit time, as the standard's t_A asks
     /// (A.3.5); it is by default. At COM3 the SPI transfers themselves take that long.
     ///
     /// The pause is an `Operation::DelayNs`. Turn it off for an `SpiDevice` that has no delay, or

@@ -81,7 +81,7 @@ pub(crate) struct State {
     pub fetch_len: u8,
     pub len: u8,
     pub position: u8,
-    /// Whether a multi-octet reply must wait for t_A.
+    /// Whether a reply must wait for t_A.
     pub delay_reply: bool,
     pub watch: Watch,
     pub sequence: MSequence,

@@ -33,6 +33,8 @@ pub(crate) struct Watch {
     maybe_wake_up: bool,
     /// Rounds in a row with C/Q overloaded.
     rounds: u8,
+    /// DINT was set, and DSTAT has not yet told why.
+    dio_interrupt: bool,
     dio_high: bool,
     dio_changed: bool,
     this_round: Faults,
@@ -60,7 +62,7 @@ impl Watch {
         if rose {
             (self.overloaded, self.maybe_wake_up) = (true, in_sio);
         }
-        self.dio_changed |= status.contains(Status::DINT);
+        self.dio_interrupt |= status.contains(Status::DINT);
         let mut present = Faults::empty();
         present.set(Faults::CHIP_UNDERVOLTAGE, status.contains(Status::UV));
         present.set(Faults::OVERTEMPERATURE, status.contains(Status::SOT));
@@ -72,7 +74,10 @@ impl Watch {
     /// Takes in DSTAT, which is that of an independent DIO or else empty.
     pub fn inspect(&mut self, dstat: Dstat, round_over: bool) {
         let high = dstat.contains(Dstat::LVL);
-        self.dio_changed |= core::mem::replace(&mut self.dio_high, high) != high;
+        let shorted =
+            dstat.contains(Dstat::SSC) || self.latch.present().contains(Faults::DIO_SHORT);
+        let pulsed = core::mem::take(&mut self.dio_interrupt) && !shorted;
+        self.dio_changed |= core::mem::replace(&mut self.dio_high, high) != high || pulsed;
 
         let overloaded = core::mem::take(&mut self.overloaded) || self.known.contains(Status::SSC);
         let mut short = if dstat.contains(Dstat::SSC) {

@@ -154,12 +154,9 @@ impl<SPI: SpiDevice> Bus<SPI> {
     pub async fn next_octet(&mut self, frame: &mut Frame) -> Result<Octet, SPI::Error> {
         let transparent = self.state.image.get::<Cctl>().trns();
         let sending = self.state.stage == Stage::Sending;
-        let address = if sending || transparent {
-            Status::ADDRESS
-        } else {
-            FR0
-        };
-        let (status, octet) = self.access(address, 0).await?;
+        // Reading FR0 frees it on the L6364, so an octet that came just after the status would be
+        // lost if one transaction did both. Two also make up the least t_A at COM3.
+        let (status, _) = self.access(Status::ADDRESS, 0).await?;
         if transparent || !status.contains(Status::DAT) || !is_working(status) {
             self.state.owed &= !owed::END;
             return Ok(Octet::Handled);
@@ -183,7 +180,7 @@ impl<SPI: SpiDevice> Bus<SPI> {
             if self.state.stage != Stage::Receiving {
                 (self.state.stage, position) = (Stage::Receiving, 0);
             }
-            frame.put(position, octet);
+            frame.put(position, self.access(FR0, 0).await?.1);
             // No message is under two octets, so a CKT left from the last one does no harm.
             let len = frame.message_len(self.state.sequence);
             if position.saturating_add(1) >= len {
@@ -208,7 +205,8 @@ impl<SPI: SpiDevice> Bus<SPI> {
             [first, ..] => first,
             [] => return Ok(()),
         };
-        self.access(WRITE | FR0, first).await?;
+        self.transfer(&mut [WRITE | FR0, first], self.state.delay_reply)
+            .await?;
         frame.keep(reply);
         (self.state.stage, self.state.position) = (Stage::Sending, 1);
         self.state.moved = self.state.now;

@@ -111,9 +111,6 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// The level of DIO, if `poll` has seen it change since the last call. With
     /// [`Config::with_dio_interrupt`] it sees every change, even a pulse that is already over.
     pub fn take_dio_change(&mut self) -> Option<bool> {
-        if self.bus.state.owes(owed::INSPECT) {
-            return None;
-        }
         self.bus.state.watch.take_dio_change()
     }
 
