@@ -18,3 +18,4 @@ fn expect_violation(sim: &Sim, kind: ViolationKind, text: &str) {
         "wanted {text:?}, got {violations:?}"
     );
 }
+mod cce;

@@ -209,7 +209,10 @@ impl Channel {
         let (device, rules, handler) = (self.is_device(), &self.rules, &mut self.handler);
         match handler.phase {
             Phase::Stalled if !rules.timeouts_need_skip => handler.go_idle(),
-            Phase::Received if !handler.error && device => handler.phase = Phase::Replying,
+            Phase::Received if !handler.error && device => {
+                handler.output.clear();
+                (handler.phase, handler.sent) = (Phase::Replying, 0);
+            }
             Phase::Received if !handler.error || !rules.errors_need_skip => handler.go_idle(),
             _ => return,
         }

@@ -60,7 +60,7 @@ enum Spi {
 ///   from the far end sets WURQ when it ends.
 /// - Driving CQ against the far end is an overload, as a short is. With external sensing, an
 ///   overload at CQ or at L+ starts the timers of both protections.
-/// - CQ works whether or not the gate is on.
+/// - CQ works whether or not the gate is on. Changing FHC.MAS resets the frame handler.
 ///
 /// # Not modelled
 /// Input thresholds, the current sink, the CLK and CLK_EN pins, the lowest SPI clock of 1 MHz, a

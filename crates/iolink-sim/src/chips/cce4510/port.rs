@@ -180,10 +180,11 @@ impl Port {
     }
 
     fn write_fhc(&mut self, cx: &mut Context<'_>, value: u8) {
+        let was_master = self.has(FHC, MAS);
         if value & (RST | SKIP) == 0 || !self.readings.strobe_keeps_fhc {
             self.registers[FHC] = value & !(RST | SKIP);
         }
-        if value & RST != 0 {
+        if value & RST != 0 || was_master != self.has(FHC, MAS) {
             self.channel.reset_handler(cx);
         } else if value & SKIP != 0 {
             self.channel.skip(cx);
