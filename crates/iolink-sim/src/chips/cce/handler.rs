@@ -41,6 +41,8 @@ pub(in crate::chips) struct Handler {
     sent: usize,
     /// The incoming message so far, read or not.
     heard: Vec<u8>,
+    /// A reply that starts before this time is too early.
+    earliest_reply: u64,
     /// When the first start bit came. A frame that began earlier was not listened to.
     first_start: Option<u64>,
     /// The rest of the incoming message is to be dropped.
@@ -57,6 +59,7 @@ impl Default for Handler {
             output: Vec::with_capacity(LONGEST),
             sent: 0,
             heard: Vec::with_capacity(LONGEST),
+            earliest_reply: 0,
             first_start: None,
             skipping: false,
         }
@@ -280,6 +283,7 @@ impl Channel {
             self.handler.go_idle();
         } else {
             self.handler.phase = Phase::Receiving;
+            self.handler.earliest_reply = cx.now() + self.bits(1) / 2;
             self.expect_within(cx, 0, self.setup.response_bits);
         }
     }
@@ -291,6 +295,10 @@ impl Channel {
             (handler.phase, handler.error, handler.timed_out) = (Phase::Receiving, false, false);
         }
         if self.handler.phase == Phase::Receiving {
+            if self.rules.early_reply_times_out && cx.now() < self.handler.earliest_reply {
+                cx.cancel_timer(self.timer(timer::LINE));
+                return self.line_timeout(cx);
+            }
             if self.handler.first_start.is_none() {
                 self.handler.first_start = Some(cx.now());
                 self.report(event::RECEPTION);

@@ -95,6 +95,7 @@ pub(super) struct Rules {
     pub level_counts_buffer: bool,
     pub device_inserts_checksum: bool,
     pub late_reply_times_out: bool,
+    pub early_reply_times_out: bool,
     /// A request starts the offset timer, and the cycle timer then repeats it.
     pub free_running_sync: bool,
     pub sync_waits_for_message: bool,

@@ -10,10 +10,12 @@ use self::port::Port;
 use self::registers::*;
 use super::cce::{Monitors, Window, flag, junk, timer};
 use crate::model::{Context, Model, Pin, Spec};
-use crate::{Frame, MS, ViolationKind};
+use crate::{Frame, MS, US, ViolationKind};
 
 const PORTS: usize = 2;
 const OSCILLATOR_START: u64 = 30 * MS;
+/// A byte at the lowest SPI clock, 1 MHz.
+const SLOWEST_BYTE: u64 = 8 * US;
 
 /// What the next byte on MOSI is.
 #[derive(Clone, Copy, Debug)]
@@ -41,7 +43,7 @@ enum Spi {
 /// Methods panic for a port above 1.
 ///
 /// # Violations
-/// - A transaction of one byte.
+/// - A transaction of one byte, or with a clock below 1 MHz.
 /// - A write to a reserved or read-only register, a 1 in a reserved bit, MODE 3, CYCT.BASE 3, or a
 ///   length or level out of range. The write is lost.
 /// - Data written while COM is 0.
@@ -63,14 +65,17 @@ enum Spi {
 /// - CQ works whether or not the gate is on. Changing FHC.MAS resets the frame handler.
 ///
 /// # Not modelled
-/// Input thresholds, the current sink, the CLK and CLK_EN pins, the lowest SPI clock of 1 MHz, a
-/// reply that comes within one bit time, and the single edges of a frame at the RXD pin.
+/// Input thresholds, the current sink, the CLK and CLK_EN pins, and the single edges of a frame at
+/// the RXD pin.
 #[derive(Debug)]
 pub struct Cce4510 {
     readings: Cce4510Readings,
     board: Cce4510Board,
     ports: [Port; PORTS],
     spi: Spi,
+    /// When the SPI byte under way began, and the shortest byte of this transaction.
+    byte_began: u64,
+    shortest_byte: u64,
     running_at: u64,
     monitors: Monitors,
     stat: u8,
@@ -111,6 +116,8 @@ impl Cce4510 {
             board,
             ports: std::array::from_fn(|index| Port::new(index, readings, board)),
             spi: Spi::Deaf,
+            byte_began: 0,
+            shortest_byte: 0,
             running_at: 0,
             monitors: Monitors::default(),
             stat: 0x64,
@@ -275,6 +282,7 @@ impl Model for Cce4510 {
     }
 
     fn select(&mut self, cx: &mut Context<'_>) {
+        (self.byte_began, self.shortest_byte) = (cx.now(), u64::MAX);
         if cx.now() >= self.running_at {
             self.spi = Spi::Command {
                 status: self.ports[1].nibble() << 4 | self.ports[0].nibble(),
@@ -283,6 +291,8 @@ impl Model for Cce4510 {
     }
 
     fn exchange(&mut self, cx: &mut Context<'_>, mosi: u8) -> Option<u8> {
+        let began = std::mem::replace(&mut self.byte_began, cx.now());
+        self.shortest_byte = self.shortest_byte.min(cx.now() - began);
         let (miso, address, read, first) = match self.spi {
             Spi::Deaf => return None,
             Spi::Command { status } => {
@@ -321,9 +331,12 @@ impl Model for Cce4510 {
     }
 
     fn deselect(&mut self, cx: &mut Context<'_>) {
-        if let Spi::Data { first: true, .. } = std::mem::replace(&mut self.spi, Spi::Deaf) {
-            cx.violation(ViolationKind::Spi, "a transaction has at least two bytes");
-        }
+        let broken = match std::mem::replace(&mut self.spi, Spi::Deaf) {
+            Spi::Data { first: true, .. } => "a transaction has at least two bytes",
+            Spi::Data { .. } if self.shortest_byte > SLOWEST_BYTE => "the SPI clock is below 1 MHz",
+            _ => return,
+        };
+        cx.violation(ViolationKind::Spi, broken);
     }
 
     fn timer(&mut self, cx: &mut Context<'_>, id: usize) {

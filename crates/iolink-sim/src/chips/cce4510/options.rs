@@ -86,6 +86,9 @@ readings! {
         uart_echoes = false,
         /// A UART overflow loses the new octet, not the unread one.
         overflow_keeps_old = false,
+        /// A reply that starts within half a bit time of the message counts as a timeout, since
+        /// the standard asks for a whole one.
+        early_reply_times_out = false,
     }
 }
 
@@ -110,6 +113,7 @@ impl Cce4510Readings {
             wake_up_overloads: self.wake_up_overloads,
             probes_raise_interrupts: self.probes_raise_interrupts,
             mode_change_aborts_wake_up: self.mode_change_aborts_wake_up,
+            early_reply_times_out: self.early_reply_times_out,
             uart_echoes: self.uart_echoes,
             overflow_keeps_old: self.overflow_keeps_old,
         }

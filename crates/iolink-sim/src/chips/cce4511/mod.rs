@@ -74,8 +74,8 @@ pub struct Cce4511LedOutput {
 ///
 /// # Not modelled
 /// Slew rates, input thresholds and delays, the current sink, the CQ current limit, pad strength,
-/// the least width of a synchronization pulse, a reply that comes within one bit time, and the
-/// single edges of a frame at the RXD pin. The registers for these keep their values.
+/// the least width of a synchronization pulse, and the single edges of a frame at the RXD pin.
+/// The registers for these keep their values.
 #[derive(Debug)]
 pub struct Cce4511 {
     readings: Cce4511Readings,

@@ -57,6 +57,9 @@ readings! {
         mode_change_aborts_wake_up = false,
         /// In UART mode the receiver hears the channel's own octets.
         uart_echoes = false,
+        /// A reply that starts within half a bit time of the message counts as a timeout, since
+        /// the standard asks for a whole one.
+        early_reply_times_out = false,
     }
 }
 
@@ -74,6 +77,7 @@ impl Cce4511Readings {
             wake_up_overloads: self.wake_up_overloads,
             probes_raise_interrupts: self.probes_raise_interrupts,
             mode_change_aborts_wake_up: self.mode_change_aborts_wake_up,
+            early_reply_times_out: self.early_reply_times_out,
             uart_echoes: self.uart_echoes,
             ..Rules::default()
         }

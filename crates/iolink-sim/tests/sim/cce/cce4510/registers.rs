@@ -122,3 +122,13 @@ fn leds_blink_and_synchronize() {
         assert_eq!(led(0, 0), 5);
     }
 }
+
+#[test]
+fn the_spi_clock_has_a_lower_limit() {
+    let bench = Bench::with(&[]);
+    for (hz, kinds) in [(1_000_000, &[][..]), (900_000, &[ViolationKind::Spi])] {
+        let mut spi = bench.sim.spi_bus(hz).device(&bench.chip);
+        embedded_hal::spi::SpiDevice::write(&mut spi, &[SMSK << 1, 0]).unwrap();
+        assert_eq!(bench.violations(), kinds);
+    }
+}

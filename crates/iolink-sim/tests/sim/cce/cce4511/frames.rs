@@ -246,3 +246,15 @@ fn four_ports_run_in_two_chip_selects() {
     assert_eq!([miso[0] & 0x77, miso[1] & 0x77], [0x35, 0x55]);
     assert!(miso.chunks(4).all(|frame| frame[2..] == ANSWER));
 }
+
+#[test]
+fn an_early_reply_may_count_as_a_timeout() {
+    for (strict, bits, nibble) in [(true, 0, 0b011), (true, 1, 0b101), (false, 0, 0b101)] {
+        let readings = reading(|it: &mut Cce4511Readings| it.early_reply_times_out = strict);
+        let bench = Bench::playing(readings, FRAMES);
+        bench.attach(0, sensor().with_response_delay(bit_times(bits, COM2)));
+        bench.write(FHD, &READ);
+        bench.wait(2 * MS);
+        assert_eq!(bench.nibble(), nibble);
+    }
+}
