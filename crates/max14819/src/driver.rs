@@ -1,0 +1,347 @@
+//! The I/O, compiled once as blocking and once as async code.
+
+use embedded_hal::digital::PinState;
+use iolink_phy::{
+    Error, Faults, Instant, MasterEvent, Message, NoPin, Pace, PortMode, Rate, Refusal, Setting,
+};
+
+use super::{IrqPin, MasterPhy, SpiDevice, bisync, only_async};
+use crate::engine::{Engine, Step, Transfer};
+use crate::register::{
+    CqCtrl, InterruptEn, IoStCfg, PerChip, PerPort, Readable, Register, RevId, Trigger, Writable,
+};
+use crate::{Config, Led, Variant};
+
+/// RevID of the MAX14819A.
+const REVISION_A: u8 = 0x0E;
+/// More steps than any poll needs, even one that restores a chip. It ends a poll whatever MISO does.
+const MAX_STEPS: u8 = 200;
+
+/// A MAX14819 or MAX14819A. Port 0 is channel A and port 1 is channel B.
+///
+/// IO-Link, SIO and L+ are worked through [`MasterPhy`]. The methods here add what only this chip
+/// has. They act at once, and `poll` is to be called after them as after any request.
+#[derive(Debug)]
+pub struct Max14819<SPI, IRQ = NoPin> {
+    engine: Engine,
+    spi: SPI,
+    irq: IRQ,
+}
+
+#[bisync]
+impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
+    /// Resets both ports and configures the chip, leaving C/Q and L+ off.
+    ///
+    /// # Errors
+    /// [`Error::Config`] before anything is written, [`Error::NotResponding`] or [`Error::Bus`].
+    #[inline]
+    pub async fn new(spi: SPI, irq: IRQ, config: &Config) -> Result<Self, Error<SPI::Error>> {
+        config.check()?;
+        let engine = Engine::new(config);
+        let mut chip = Self { engine, spi, irq };
+        let [a, b] = &config.ports;
+        if !(a.delays.timer() && b.delays.timer()) {
+            match chip.direct(RevId::ADDRESS, None).await? {
+                REVISION_A => {}
+                0x00 | 0xFF => return Err(Error::NotResponding),
+                _ => return Err(Setting::ResponseTime.into()),
+            }
+        }
+        chip.flush().await?;
+        let revision = chip.direct(RevId::ADDRESS, None).await?;
+        let enabled = chip.direct(InterruptEn::ADDRESS, None).await?;
+        if chip.engine.identify(enabled, revision) {
+            Ok(chip)
+        } else {
+            Err(Error::NotResponding)
+        }
+    }
+
+    /// Gives back the SPI device and the pin. The chip stays as it is, L+ and a kept message
+    /// included.
+    pub fn release(self) -> (SPI, IRQ) {
+        (self.spi, self.irq)
+    }
+
+    /// The chip's revision: 0xA for a MAX14819 and 0xE for a MAX14819A.
+    pub fn revision(&self) -> u8 {
+        self.engine.revision().id()
+    }
+
+    /// Which part is fitted.
+    pub fn variant(&self) -> Variant {
+        if self.revision() == REVISION_A {
+            Variant::Max14819A
+        } else {
+            Variant::Max14819
+        }
+    }
+
+    /// A port's faults, as `poll` last found them.
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`].
+    pub fn faults(&self, port: u8) -> Result<Faults, Refusal> {
+        self.engine.faults(port)
+    }
+
+    /// Switches an LED.
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`] if its pin is configured as a signal, or
+    /// [`Error::Bus`].
+    pub async fn set_led(&mut self, port: u8, led: Led, on: bool) -> Result<(), Error<SPI::Error>> {
+        self.engine.set_led(port, led, on)?;
+        self.flush().await
+    }
+
+    /// Whether a port's auxiliary input DI is high.
+    ///
+    /// # Errors
+    /// As [`read_port`](Self::read_port).
+    pub async fn di_level(&mut self, port: u8) -> Result<bool, Error<SPI::Error>> {
+        Ok(self.read_port::<IoStCfg>(port).await?.di_level())
+    }
+
+    /// Whether a port's C/Q is high, in any mode.
+    ///
+    /// # Errors
+    /// As [`read_port`](Self::read_port).
+    pub async fn cq_level(&mut self, port: u8) -> Result<bool, Error<SPI::Error>> {
+        Ok(self.read_port::<IoStCfg>(port).await?.cq_level())
+    }
+
+    /// Hands a port's C/Q to the pins TX, TXEN and RX, for a UART of the MCU, or takes it back and
+    /// leaves it off. `set_mode` takes it back too. `poll` goes on reporting faults and resets.
+    ///
+    /// The chip enables the pins of both ports together. So the other port's TXEN must be low, and
+    /// that port cannot be a [`PortMode::DigitalOutput`] meanwhile.
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`] if the other port is a digital output, or
+    /// [`Error::Bus`].
+    pub async fn set_pin_mode(&mut self, port: u8, on: bool) -> Result<(), Error<SPI::Error>> {
+        self.engine.set_mode(port, PortMode::Off, on)?;
+        self.flush().await
+    }
+
+    /// Sends one wake-up pulse and no probe, in pin mode or in [`PortMode::IoLink`]. The pulse
+    /// starts about 80 µs later. In pin mode, TX and TXEN must be low.
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`], [`Refusal::Busy`] or [`Error::Bus`].
+    pub async fn wake_up_pulse(&mut self, port: u8) -> Result<(), Error<SPI::Error>> {
+        let command = self.engine.pulse_command(port)?;
+        self.direct_in_order(CqCtrl::ADDRESS | port, Some(command.raw()))
+            .await
+            .map(drop)
+    }
+
+    /// Sets the rate for `send`, to probe by hand after a [pulse](Self::wake_up_pulse).
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`] or [`Refusal::Busy`].
+    pub fn set_rate(&mut self, port: u8, rate: Rate) -> Result<(), Refusal> {
+        self.engine.set_rate(port, rate)
+    }
+
+    /// Makes a port's next message wait for a [trigger](Self::trigger) of `value`, 0 to 15. If that
+    /// message is cyclic, the run goes on from the trigger. With no trigger in 0.2 s, it fails with
+    /// [`LineError::Transmit`](iolink_phy::LineError::Transmit).
+    ///
+    /// # Errors
+    /// [`Setting::Synchronisation`], [`Refusal::NoSuchPort`] or [`Refusal::NotConnected`].
+    pub fn arm(&mut self, port: u8, value: u8) -> Result<(), Error<SPI::Error>> {
+        Ok(self.engine.arm(port, trigger(value)?.value())?)
+    }
+
+    /// Whether `poll` has loaded the message that waits for a trigger, and it has no outcome yet.
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`].
+    pub fn is_armed(&self, port: u8) -> Result<bool, Refusal> {
+        self.engine.is_armed(port)
+    }
+
+    /// Starts the ports that are [armed](Self::arm) with `value`, on every chip of this chip
+    /// select. 0 starts all armed ports.
+    ///
+    /// # Errors
+    /// [`Setting::Synchronisation`] above 15, or [`Error::Bus`].
+    pub async fn trigger(&mut self, value: u8) -> Result<(), Error<SPI::Error>> {
+        self.write(trigger(value)?).await
+    }
+
+    /// Reads a register. Faults and replies whose flags this clears are still reported by `poll`.
+    ///
+    /// # Errors
+    /// [`Error::Bus`].
+    pub async fn read<R: Readable<Scope = PerChip>>(&mut self) -> Result<R, Error<SPI::Error>> {
+        if R::ADDRESS == RevId::ADDRESS {
+            return Ok(R::from_raw(self.engine.revision().raw()));
+        }
+        self.read_raw(R::ADDRESS).await.map(R::from_raw)
+    }
+
+    /// Reads a port's register, as [`read`](Self::read) does.
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`], [`Error::Bus`], or [`Error::NotResponding`] if the value shows that
+    /// the chip is away or was reset.
+    pub async fn read_port<R: Readable<Scope = PerPort>>(
+        &mut self,
+        port: u8,
+    ) -> Result<R, Error<SPI::Error>> {
+        let address = self.engine.address_of::<R>(port)?;
+        self.read_raw(address).await.map(R::from_raw)
+    }
+
+    /// Writes a register. A setting is restored after a chip reset.
+    ///
+    /// # Errors
+    /// [`Error::Bus`], after which `poll` writes a setting again.
+    pub async fn write<R: Writable<Scope = PerChip>>(
+        &mut self,
+        value: R,
+    ) -> Result<(), Error<SPI::Error>> {
+        self.write_raw(R::ADDRESS, value.raw()).await
+    }
+
+    /// Writes a port's register, as [`write`](Self::write) does.
+    ///
+    /// The driver still sets what its own work needs: the bits that make up a mode when the mode is
+    /// set, the cycle time when a run starts, and [`MsgCtrl::keep`](crate::register::MsgCtrl::keep).
+    /// A reset of the port is reported as [`MasterEvent::ChipReset`].
+    ///
+    /// # Errors
+    /// [`Refusal::NoSuchPort`] or [`Error::Bus`].
+    pub async fn write_port<R: Writable<Scope = PerPort>>(
+        &mut self,
+        port: u8,
+        value: R,
+    ) -> Result<(), Error<SPI::Error>> {
+        let address = self.engine.address_of::<R>(port)?;
+        self.write_raw(address, value.raw()).await
+    }
+
+    async fn read_raw(&mut self, address: u8) -> Result<u8, Error<SPI::Error>> {
+        let value = self.direct_in_order(address, None).await?;
+        if self.engine.observe(address, value) {
+            Ok(value)
+        } else {
+            Err(Error::NotResponding)
+        }
+    }
+
+    async fn write_raw(&mut self, address: u8, value: u8) -> Result<(), Error<SPI::Error>> {
+        match self.engine.store(address, value) {
+            None => self.flush().await,
+            command => self.direct_in_order(address, command).await.map(drop),
+        }
+    }
+
+    /// A register access that follows all earlier requests.
+    async fn direct_in_order(
+        &mut self,
+        address: u8,
+        value: Option<u8>,
+    ) -> Result<u8, Error<SPI::Error>> {
+        self.flush().await?;
+        self.direct(address, value).await
+    }
+
+    async fn direct(&mut self, address: u8, value: Option<u8>) -> Result<u8, Error<SPI::Error>> {
+        let operation = self.engine.direct(address, value);
+        let result = self.spi.transaction(&mut [operation]).await;
+        result.map_err(Error::Bus)?;
+        Ok(self.engine.complete_direct())
+    }
+
+    /// Writes the registers that have changed.
+    async fn flush(&mut self) -> Result<(), Error<SPI::Error>> {
+        self.engine.recover();
+        while let Some(slot) = self.engine.next_write() {
+            let operation = self.engine.operation(Transfer::Write, slot);
+            let result = self.spi.transaction(&mut [operation]).await;
+            result.map_err(Error::Bus)?;
+            self.engine.complete(Transfer::Write, slot);
+        }
+        Ok(())
+    }
+}
+
+fn trigger(value: u8) -> Result<Trigger, Setting> {
+    let trigger = Trigger::RESET.with_value(value);
+    (trigger.value() == value)
+        .then_some(trigger)
+        .ok_or(Setting::Synchronisation)
+}
+
+/// Besides what the trait names, `set_mode` refuses with [`Refusal::WrongMode`] IO-Link on the
+/// internal oscillator, and a digital output while the other port is in pin mode.
+#[bisync]
+impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Max14819<SPI, IRQ> {
+    type BusError = SPI::Error;
+
+    const PORTS: u8 = 2;
+
+    fn set_mode(&mut self, port: u8, mode: PortMode) -> Result<(), Refusal> {
+        self.engine.set_mode(port, mode, false)
+    }
+
+    fn set_supply(&mut self, port: u8, on: bool) -> Result<(), Refusal> {
+        self.engine.set_supply(port, on)
+    }
+
+    fn wake_up(&mut self, port: u8) -> Result<(), Refusal> {
+        self.engine.wake_up(port)
+    }
+
+    #[inline]
+    fn send(&mut self, port: u8, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
+        self.engine.send(port, message, pace)
+    }
+
+    async fn poll(
+        &mut self,
+        now: Instant,
+    ) -> Result<Option<(u8, MasterEvent<'_>)>, Error<SPI::Error>> {
+        let mut asserted = self.irq.is_asserted(PinState::Low);
+        if matches!(asserted, Ok(false)) && self.engine.is_resting(now) {
+            return Ok(None);
+        }
+        self.engine.begin(now);
+        for _ in 0..MAX_STEPS {
+            let mut step = self.engine.next(IRQ::WIRED, asserted?);
+            if let Step::Transfer(transfer, index) = step {
+                let operation = self.engine.operation(transfer, index);
+                let result = self.spi.transaction(&mut [operation]).await;
+                result.map_err(Error::Bus)?;
+                step = self.engine.complete(transfer, index);
+            }
+            match step {
+                Step::Again | Step::Transfer(..) => asserted = self.irq.is_asserted(PinState::Low),
+                Step::Reply(port) => return Ok(Some((port, self.engine.reply(port)))),
+                Step::Event(port, event) => return Ok(Some((port, event))),
+                Step::Idle => return Ok(None),
+                Step::NotResponding => break,
+            }
+        }
+        Err(Error::NotResponding)
+    }
+
+    #[inline]
+    fn deadline(&self) -> Instant {
+        self.engine.deadline()
+    }
+
+    #[only_async]
+    async fn wait(&mut self) -> Result<(), Error<SPI::Error>> {
+        // A line that is stuck or held by another chip must not make a busy loop. The deadline
+        // covers the time until it is released.
+        if IRQ::WIRED && self.engine.is_blind() {
+            self.irq.wait_asserted(PinState::High).await?;
+        }
+        self.irq.wait_asserted(PinState::Low).await
+    }
+}
