@@ -3,6 +3,7 @@
 mod chip;
 pub mod chips;
 mod clock;
+pub mod conformance;
 mod executor;
 pub mod fault;
 mod frame;
@@ -13,6 +14,7 @@ mod queue;
 mod scripted;
 mod sim;
 mod spi;
+mod time;
 pub mod trace;
 mod uart;
 mod violation;
