@@ -1,0 +1,36 @@
+//! `cargo xtask`: cross builds and measurements. Each command is a module.
+//!
+//! The exit status is 0 if the check held, 1 if it did not, and 2 if it could not be made.
+
+mod cross;
+mod table;
+mod toolchain;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Cross builds and measurements for the workspace.
+#[derive(Parser)]
+#[command(name = "cargo xtask")]
+enum Command {
+    /// Builds every no_std crate for Cortex-M, with no feature and with each feature alone.
+    Cross,
+}
+
+/// Whether what a command checks held. An error means that it could not be checked.
+type Verdict = anyhow::Result<bool>;
+
+fn main() -> ExitCode {
+    let verdict = match Command::parse() {
+        Command::Cross => cross::run(),
+    };
+    match verdict {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::from(2)
+        }
+    }
+}
