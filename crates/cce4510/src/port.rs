@@ -199,7 +199,8 @@ impl Port {
         };
         bank.set_sequence(sequence);
         if bank.get::<Cyct>().raw() != cyct {
-            let mut fhc = bank.get::<Fhc>() | Fhc::RST;
+            let mut fhc = bank.get::<Fhc>();
+            bank.command(Fhc::RST);
             fhc.set(Fhc::SYNC, self.synchronised && cyct != 0);
             bank.set(fhc);
             bank.set(Cyct::from_raw(cyct));

@@ -14,6 +14,9 @@ const BUFFER_LEN: usize = 64;
 /// The fill at which a frame longer than the buffer is drained.
 pub(crate) const DRAIN_LEVEL: u8 = 32;
 
+/// RST and SKIP get a write of their own, last, since it may leave FHC's other bits as they were.
+const COMMAND: usize = offset::<Trsh>() + 1;
+
 /// The address of a port's register.
 #[inline]
 pub(crate) const fn address<R: Register<Scope = PerPort>>(port: u8) -> u8 {
@@ -32,7 +35,8 @@ const fn bit<R: Register>() -> u32 {
 #[derive(Debug)]
 pub(crate) struct Bank {
     pending: u32,
-    values: [u8; 17],
+    /// By offset from the bank's first address; then, at `COMMAND`, the pending RST or SKIP.
+    values: [u8; COMMAND + 1],
 }
 
 impl Bank {
@@ -80,7 +84,7 @@ impl Bank {
     /// Has `RST` or `SKIP` written once.
     #[inline]
     pub(crate) fn command(&mut self, command: Fhc) {
-        self.set(self.get::<Fhc>() | command);
+        self.set_raw(COMMAND, self.values[COMMAND] | command.bits());
     }
 
     pub(crate) fn set_mode(&mut self, mode: ChannelMode, rate: Option<Rate>) {
@@ -111,17 +115,22 @@ impl Bank {
             1 => (od, od),
             _ => (sequence.pd_out_len(), sequence.pd_in_len()),
         };
+        let overflowed = self.overflows();
         self.set(Od::from_raw(od as u8));
         self.set(Mpd::from_raw(mpd as u8));
         self.set(Dpd::from_raw(dpd as u8));
-        let incoming = if self.get::<Fhc>().contains(Fhc::MAS) {
-            1 + od + sequence.pd_in_len()
-        } else {
-            2 + od + sequence.pd_out_len()
-        };
-        if incoming > BUFFER_LEN {
-            self.set(self.get::<Imsk>().difference(Imsk::LVL));
+        if self.overflows() != overflowed {
+            let mut masks = self.get::<Imsk>();
+            masks.set(Imsk::LVL, overflowed);
+            self.set(masks);
         }
+    }
+
+    /// Whether the lengths allow a frame that has to be drained while it comes in.
+    fn overflows(&self) -> bool {
+        let od = usize::from(self.get::<Od>().octets());
+        let pd = self.get::<Mpd>().octets().max(self.get::<Dpd>().octets());
+        2 + od + usize::from(pd) > BUFFER_LEN
     }
 
     #[inline]
@@ -133,20 +142,25 @@ impl Bank {
         self.pending & bit::<Mode>() != 0
     }
 
-    /// The offset and value of the lowest register that is yet to be written.
-    pub(crate) fn next(&self) -> Option<(u8, u8)> {
-        (0..)
+    /// The first write that is yet to be made: its slot, the register's offset, and the value.
+    pub(crate) fn next(&self) -> Option<(u8, u8, u8)> {
+        let (slot, value) = (0..)
             .zip(self.values)
-            .find(|(offset, _)| self.pending >> offset & 1 != 0)
+            .find(|(slot, _)| self.pending >> slot & 1 != 0)?;
+        Some(match usize::from(slot) {
+            COMMAND => (
+                slot,
+                offset::<Fhc>() as u8,
+                value | self.get::<Fhc>().bits(),
+            ),
+            _ => (slot, slot, value),
+        })
     }
 
-    pub(crate) fn written(&mut self, at: u8) {
-        self.pending &= !(1 << (at & 0x1F));
-        if let (true, Some(fhc)) = (
-            usize::from(at) == offset::<Fhc>(),
-            self.values.get_mut(offset::<Fhc>()),
-        ) {
-            *fhc &= !Fhc::RST.union(Fhc::SKIP).bits();
+    pub(crate) fn written(&mut self, slot: u8) {
+        self.pending &= !(1 << (slot & 0x1F));
+        if usize::from(slot) == COMMAND {
+            self.values[COMMAND] = 0;
         }
     }
 }
@@ -154,7 +168,7 @@ impl Bank {
 /// The banks of port 0, port 1 and the chip, in the order of their addresses.
 #[derive(Debug)]
 pub(crate) struct Shadow {
-    pub(crate) banks: [Bank; 3],
+    banks: [Bank; 3],
 }
 
 impl Shadow {
@@ -216,10 +230,26 @@ impl Shadow {
         self.banks[0].get::<Trsh>().raw()
     }
 
+    /// The first write that is yet to be made: its bank and slot, then the address and the value.
+    pub(crate) fn next(&self) -> Option<((u8, u8), [u8; 2])> {
+        (0..).zip(&self.banks).find_map(|(index, bank)| {
+            let (slot, offset, value) = bank.next()?;
+            Some(((index, slot), [0x20 * (index + 1) + offset, value]))
+        })
+    }
+
+    pub(crate) fn written(&mut self, (bank, slot): (u8, u8)) {
+        if let Some(bank) = self.banks.get_mut(usize::from(bank)) {
+            bank.written(slot);
+        }
+    }
+
     /// Has everything written again.
     pub(crate) fn touch_all(&mut self) {
         let [first, second, chip] = &mut self.banks;
-        (first.pending, second.pending, chip.pending) = (Bank::PORT, Bank::PORT, Bank::CHIP);
+        first.pending |= Bank::PORT;
+        second.pending |= Bank::PORT;
+        chip.pending = Bank::CHIP;
         first.command(Fhc::RST);
         second.command(Fhc::RST);
     }
@@ -237,6 +267,8 @@ impl Shadow {
             return Err(Setting::BufferThreshold);
         } else if is(Sio::ADDRESS) {
             value = Sio::from_raw(value).with_wurq(false).raw();
+        } else if is(Fhc::ADDRESS) {
+            value &= !(Fhc::RST | Fhc::SKIP).bits();
         } else if address == Int::ADDRESS {
             value = self.int().with_mode(Int::from_raw(value).mode()).raw();
         }

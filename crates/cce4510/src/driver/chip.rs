@@ -35,8 +35,10 @@ pub(super) enum Health {
 #[derive(Debug)]
 pub(super) struct Chip<SPI, IRQ> {
     pub(super) health: Health,
-    /// The first MISO byte of the latest read.
+    /// The first MISO byte of the latest register access.
     pub(super) status: u8,
+    /// Every bit that such a byte has had. WURQ may be shown only once.
+    pub(super) shown: u8,
     visits: u8,
     /// The latest STAT that is known to come from a configured chip.
     pub(super) stat: Stat,
@@ -67,6 +69,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Chip<SPI, IRQ> {
         Self {
             health: Health::Reset,
             status: 0,
+            shown: 0,
             visits: 0,
             stat: Stat::RESET,
             deadline: None,
@@ -114,21 +117,24 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Chip<SPI, IRQ> {
         }));
     }
 
-    pub(super) async fn read(&mut self, address: u8) -> Result<u8, Error<SPI::Error>> {
-        let mut bytes = [(address << 1) + 1, 0];
+    async fn access(&mut self, mut bytes: [u8; 2]) -> Result<u8, Error<SPI::Error>> {
         self.spi
             .transfer_in_place(&mut bytes)
             .await
             .map_err(Error::Bus)?;
         self.status = bytes[0];
+        self.shown |= bytes[0];
         Ok(bytes[1])
     }
 
+    #[inline]
+    pub(super) async fn read(&mut self, address: u8) -> Result<u8, Error<SPI::Error>> {
+        self.access([(address << 1) + 1, 0]).await
+    }
+
+    #[inline]
     pub(super) async fn write(&mut self, address: u8, value: u8) -> Result<(), Error<SPI::Error>> {
-        self.spi
-            .write(&[address << 1, value])
-            .await
-            .map_err(Error::Bus)
+        self.access([address << 1, value]).await.map(drop)
     }
 
     /// Moves `count` octets from a port's buffer to the end of `frame`.
@@ -230,18 +236,17 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Chip<SPI, IRQ> {
         Ok(())
     }
 
-    /// Writes the settings that the chip lacks.
+    /// Writes the settings that the chip lacks. A chip that had reset might work on those alone, so
+    /// this ends with `verify`.
     #[cold]
-    pub(super) async fn flush(&mut self) -> Result<(), Error<SPI::Error>> {
-        for (base, bank) in [0x20, 0x40, 0x60].into_iter().zip(&mut self.shadow.banks) {
-            while let Some((offset, value)) = bank.next() {
-                self.spi
-                    .write(&[(base + offset) << 1, value])
-                    .await
-                    .map_err(Error::Bus)?;
-                bank.written(offset);
+    pub(super) async fn flush(&mut self) -> Result<bool, Error<SPI::Error>> {
+        while let Some((place, [address, value])) = self.shadow.next() {
+            self.write(address, value).await?;
+            self.shadow.written(place);
+            if address & 0x1F == 0 {
+                self.shown = 0; // The bits meant something else in the old mode.
             }
         }
-        Ok(())
+        self.verify().await
     }
 }

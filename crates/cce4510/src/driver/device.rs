@@ -12,7 +12,7 @@ use super::{DevicePhy, IrqPin, SpiDevice, bisync, only_async};
 use crate::frame::Frame;
 use crate::register::{Blvl, Cfg, ChannelMode, Fhc};
 use crate::shadow::{Shadow, address};
-use crate::{Config, status};
+use crate::{ChannelStatus, Config, status};
 
 /// What has C/Q.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +56,8 @@ pub struct Cce4510Device<SPI, IRQ> {
     exchange: Exchange,
     /// A reply may still be going out, which a write to the port's registers could disturb.
     replying: bool,
+    /// The status of a bad message, which may be gone once the message has been read.
+    flaw: Option<ChannelStatus>,
     output: SioOutput,
     rate: Option<Rate>,
     sequence: MSequence,
@@ -79,6 +81,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
             line: Line::Quiet,
             exchange: Exchange::Listening,
             replying: false,
+            flaw: None,
             output: SioOutput::Off,
             rate: None,
             sequence: MSequence::TYPE_0,
@@ -140,7 +143,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
             self.rate,
         );
         bank.set_output(driving.then_some(self.output == SioOutput::High));
-        self.line = line;
+        (self.line, self.flaw) = (line, None);
         self.frame.clear();
     }
 
@@ -170,7 +173,12 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
         self.chip
             .drain(self.port, &mut self.frame, count.into())
             .await?;
-        let whole = self.is_whole() && !self.chip.status(self.port).erroneous();
+        let status = self.chip.status(self.port);
+        let flawed = status.erroneous() || status.timed_out();
+        if flawed {
+            self.flaw = Some(status);
+        }
+        let whole = self.is_whole() && !flawed;
         if !whole {
             self.exchange = Exchange::Listening;
         }
@@ -228,6 +236,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
                 }
                 status = self.chip.status(self.port);
             }
+            status = self.flaw.unwrap_or(status);
             if status.erroneous()
                 || status.timed_out() && !status.transmitting()
                 || status.wants_output()
@@ -235,7 +244,10 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
                 found = self.failure(status).map(Found::Failed);
                 self.exchange = Exchange::Spoiled;
             }
-        } else if settled && self.line == Line::Driving && status.woken() {
+        } else if settled
+            && self.line == Line::Driving
+            && ChannelStatus::of(self.chip.shown, self.port).woken()
+        {
             self.enter(Line::Communicating);
             found = Some(Found::WakeUp);
         }
@@ -247,7 +259,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
             };
             self.chip.shadow.port(self.port).command(command);
             self.frame.clear();
-            self.exchange = Exchange::Listening;
+            (self.exchange, self.flaw) = (Exchange::Listening, None);
         }
 
         if found.is_some()
@@ -270,7 +282,9 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
                 Some(rate) => deadline = now.after_us(rate.bits_to_us(UartFrame::BITS)),
                 None => {
                     self.replying = false;
-                    self.chip.flush().await?;
+                    if !self.chip.flush().await? {
+                        return self.restore().await;
+                    }
                 }
             }
         }
@@ -280,7 +294,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
     }
 
     /// What is wrong with the frame, which the chip has given up or has found complete.
-    fn failure(&self, status: crate::ChannelStatus) -> Option<LineError> {
+    fn failure(&self, status: ChannelStatus) -> Option<LineError> {
         match Message::parse(self.frame.octets(), self.sequence) {
             _ if self.frame.len() == 0 => status.erroneous().then_some(LineError::Corrupt),
             _ if status.timed_out() => Some(LineError::Length),

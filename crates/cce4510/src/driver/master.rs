@@ -9,7 +9,7 @@ use super::common::check;
 use super::{IrqPin, MasterPhy, SpiDevice, bisync, only_async};
 use crate::Config;
 use crate::port::{Outcome, Phase, Port, Trust};
-use crate::register::{Blvl, Cfg, ChannelMode, Com, Fhc, Mode, Register, Sio, Stat};
+use crate::register::{Blvl, Cfg, ChannelMode, Com, Fhc, Imsk, Mode, Register, Sio, Stat};
 use crate::shadow::{Bank, DRAIN_LEVEL, Shadow, address};
 use crate::status::ChannelStatus;
 
@@ -172,7 +172,9 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
         };
         let announced = sole.is_some();
         let mut early = None;
-        if let Some(port) = sole.filter(|port| port.trust == Trust::Yes) {
+        if let Some(port) = sole.filter(|port| port.trust == Trust::Yes)
+            && self.chip.shadow.port(port.number).get::<Imsk>() == Imsk::RESET
+        {
             port.phase = Phase::Spoiled;
             self.chip
                 .drain(port.number, &mut port.frame, port.reply_len.into())
@@ -187,16 +189,22 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
                 ChannelStatus::of(status, port.number),
             );
             let bank = self.chip.shadow.port(port.number);
-            if before.has_input() && !after.receiving() && !after.transmitting() {
+            let timed_out = before.timed_out() || after.timed_out();
+            if before.has_input() && !after.receiving() && !after.transmitting() && !timed_out {
                 port.received(bank, before.erroneous());
                 self.check_at = now.after_us(CHECK_US);
-                let calm = stat == self.chip.stat;
-                if calm {
+                if stat == self.chip.stat {
                     self.chip.health = Health::Good;
                     return Ok(());
                 }
-            } else if before.timed_out() || before.erroneous() {
+            } else if before.timed_out() && !before.has_input() {
                 port.fail(bank, Self::cause(before), Fhc::SKIP);
+            } else if before.erroneous() && !timed_out {
+                port.received(bank, true);
+            } else if timed_out {
+                // A short reply, or a whole one that was polled after the end of its cycle.
+                port.trust = Trust::No;
+                port.fail(bank, LineError::Length, Fhc::SKIP);
             } else {
                 port.trust = Trust::No;
                 if !before.receiving() && !after.has_input() {

@@ -73,7 +73,12 @@ fn write(bytes: &[u8]) -> Script {
 fn set(registers: &[(u8, u8)]) -> Script {
     registers
         .iter()
-        .flat_map(|&(address, value)| write(&[address * 2, value]))
+        .flat_map(|&(address, value)| {
+            select([Transaction::transfer_in_place(
+                vec![address * 2, value],
+                vec![0x44, 0],
+            )])
+        })
         .collect()
 }
 
@@ -96,7 +101,7 @@ fn sentinel() -> Script {
     get(0x30, 0x44, 32)
 }
 
-/// OVLD, SHRT, SIO, FHC and CFG, with the reset values of all else.
+/// OVLD, SHRT, SIO, FHC and CFG, with the reset values of all else; then FHC again, with RST.
 fn channel(base: u8, [ovld, shrt, sio, fhc, cfg]: [u8; 5]) -> Script {
     let values = [
         (0, 0),
@@ -113,21 +118,27 @@ fn channel(base: u8, [ovld, shrt, sio, fhc, cfg]: [u8; 5]) -> Script {
         (14, 0),
         (15, cfg),
         (16, 32),
+        (5, fhc + 0x80),
     ];
     set(&values.map(|(offset, value)| (base + offset, value)))
 }
 
-/// 60.8 ms of L+ blanking is 33.6 ms + 17 × 1.6 ms. FHC has RST, MAS and CRC.
-const MASTER: [u8; 5] = [0x80, 0x91, 0x0C, 0x86, 0x01];
-const DEVICE: [u8; 5] = [0x80, 0x91, 0x0C, 0x80, 0x00];
+/// 60.8 ms of L+ blanking is 33.6 ms + 17 × 1.6 ms. FHC has MAS and CRC.
+const MASTER: [u8; 5] = [0x80, 0x91, 0x0C, 0x06, 0x01];
+const DEVICE: [u8; 5] = [0x80, 0x91, 0x0C, 0x00, 0x00];
 
 fn settings(first: [u8; 5], second: [u8; 5], [smsk, prot, int]: [u8; 3]) -> Script {
     [
         channel(0x20, first),
         channel(0x40, second),
-        set(&[(0x61, smsk), (0x63, prot), (0x64, int)]),
+        apply(&[(0x61, smsk), (0x63, prot), (0x64, int)]),
     ]
     .concat()
+}
+
+/// Settings end with a look at the sentinel.
+fn apply(registers: &[(u8, u8)]) -> Script {
+    [set(registers), sentinel()].concat()
 }
 
 fn probe() -> Script {
@@ -227,7 +238,7 @@ impl Master {
     /// Port 0 has found a COM2 device and has `READ` on its way, at a cycle of 2.3 ms.
     async fn cycling() -> Self {
         let mut this = Self::new().await;
-        this.expect([set(&[(0x20, 0x00), (0x25, 0x86), (0x23, 0x8C)])]);
+        this.expect([apply(&[(0x20, 0x00), (0x25, 0x86)]), set(&[(0x23, 0x8C)])]);
         this.driver.set_mode(0, PortMode::IoLink).unwrap();
         this.driver.wake_up(0).unwrap();
         this.reports(T0, &[]).await;
@@ -238,12 +249,12 @@ impl Master {
             get(0x20, 0x45, 0x0A),
             sentinel(),
         ];
-        this.interrupt([found.concat(), set(&[(0x20, 0x0A), (0x25, 0x86)])]);
+        this.interrupt([found.concat(), apply(&[(0x20, 0x0A), (0x25, 0x86)])]);
         this.reports(T0, &[MasterEvent::Connected(Rate::Com2)])
             .await;
 
         this.expect([
-            set(&[(0x25, 0x86), (0x28, 2), (0x29, 0x17)]),
+            apply(&[(0x28, 2), (0x29, 0x17), (0x25, 0x86)]),
             write(&[0x54, 0xF1, 0x80]),
         ]);
         this.send().await;
@@ -327,15 +338,16 @@ async fn settings_become_register_values() {
         probe(),
         no_wake_up_runs(),
         settings(
-            [0x7F, 0xFF, 0x04, 0x87, 0x08],
-            [0x81, 0x41, 0x0C, 0x86, 0x07],
+            [0x7F, 0xFF, 0x04, 0x07, 0x08],
+            [0x81, 0x41, 0x0C, 0x06, 0x07],
             [0x89, 0x04, 0x87],
         ),
         // Mode 2 clears the interrupt by a write.
         set(&[(0x64, 0x87)]),
         get(0x60, 0x44, CALM),
         sentinel(),
-        set(&[(0x62, 0x01), (0x62, 0x30)]),
+        set(&[(0x62, 0x01)]),
+        write(&[0xC4, 0x30]),
     ];
     let mut driver = Cce4510::new(Mock::new(&script.concat()), Intx::default(), &config)
         .await
@@ -392,7 +404,7 @@ async fn a_cycle_takes_three_transactions() {
         get(0x60, 0x44, CALM),
     ]);
     bench.reports(T0, &[]).await;
-    bench.expect([get(0x60, 0x45, CALM), sentinel(), set(&[(0x25, 0x86)])]);
+    bench.expect([get(0x60, 0x45, CALM), sentinel(), apply(&[(0x25, 0x86)])]);
     bench
         .reports(
             bench.driver.deadline(),
@@ -427,7 +439,7 @@ async fn failures_name_their_cause() {
             get(0x60, status, CALM),
             reads,
             sentinel(),
-            set(&[(0x25, 0x46)]),
+            apply(&[(0x25, 0x46)]),
         ]);
         bench.reports(T0, &[MasterEvent::Failed(error)]).await;
     }
@@ -436,12 +448,12 @@ async fn failures_name_their_cause() {
 #[bisync]
 async fn digital_output_input_and_led() {
     let mut bench = Master::new().await;
-    bench.expect([set(&[
+    bench.expect([apply(&[
         (0x40, 0x00),
         (0x43, 0x0E),
-        (0x45, 0x86),
         (0x4D, 0xCC),
         (0x4E, 0x80),
+        (0x45, 0x86),
     ])]);
     bench
         .driver
@@ -449,7 +461,7 @@ async fn digital_output_input_and_led() {
         .unwrap();
     bench.driver.set_led(1, LedPattern::IO_LINK).unwrap();
     bench.reports(T0, &[]).await;
-    bench.expect([set(&[(0x43, 0x0F)])]);
+    bench.expect([apply(&[(0x43, 0x0F)])]);
     bench
         .driver
         .set_mode(1, PortMode::DigitalOutput(false))
@@ -457,7 +469,7 @@ async fn digital_output_input_and_led() {
     bench.reports(T0, &[]).await;
 
     bench.expect([
-        set(&[(0x20, 0x00), (0x25, 0x86)]),
+        apply(&[(0x20, 0x00), (0x25, 0x86)]),
         get(0x60, 0x74, CALM),
         sentinel(),
     ]);
@@ -475,21 +487,21 @@ async fn digital_output_input_and_led() {
 #[bisync]
 async fn a_cut_supply_is_reported_and_retried() {
     let mut bench = Master::new().await;
-    bench.expect([set(&[(0x2F, 0x81)])]);
+    bench.expect([apply(&[(0x2F, 0x81)])]);
     bench.driver.set_supply(0, true).unwrap();
     bench.reports(T0, &[]).await;
     bench.expect([get(0x60, 0x44, 0x60), sentinel()]);
     let on = bench.driver.deadline();
     bench.reports(on, &[]).await;
 
-    bench.interrupt([get(0x60, 0x44, CALM), sentinel(), set(&[(0x2F, 0x01)])]);
+    bench.interrupt([get(0x60, 0x44, CALM), sentinel(), apply(&[(0x2F, 0x01)])]);
     bench
         .reports(on, &[MasterEvent::Faults(Faults::SUPPLY_OVERCURRENT)])
         .await;
     assert_eq!(bench.driver.faults(0), Ok(Faults::SUPPLY_OVERCURRENT));
     bench.expect([get(0x60, 0x44, CALM), sentinel()]);
     bench.reports(on.after_us(399_999), &[]).await;
-    bench.expect([get(0x60, 0x44, CALM), sentinel(), set(&[(0x2F, 0x81)])]);
+    bench.expect([get(0x60, 0x44, CALM), sentinel(), apply(&[(0x2F, 0x81)])]);
     bench
         .reports(
             on.after_us(400_000),
@@ -526,7 +538,7 @@ async fn the_uart_sends_and_receives() {
         bench.driver.uart_write(0, 1).await,
         Err(Refusal::WrongMode.into())
     );
-    bench.expect([set(&[(0x20, 0x0D), (0x25, 0x86)])]);
+    bench.expect([apply(&[(0x20, 0x0D), (0x25, 0x86)])]);
     bench.driver.set_uart_mode(0, Rate::Com3).unwrap();
     bench.reports(T0, &[]).await;
 
@@ -565,7 +577,7 @@ async fn a_device_wakes_and_answers() {
     bench.expect([
         get(0x60, 0x44, CALM),
         sentinel(),
-        set(&[(0x20, 0x08), (0x23, 0x0E), (0x25, 0x80), (0x28, 2)]),
+        apply(&[(0x20, 0x08), (0x23, 0x0E), (0x28, 2), (0x25, 0x80)]),
     ]);
     bench
         .driver
@@ -574,7 +586,7 @@ async fn a_device_wakes_and_answers() {
     bench.driver.set_sio_output(SioOutput::High);
     assert_eq!(bench.driver.poll(T0).await, Ok(None));
 
-    let listen = set(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
+    let listen = apply(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
     bench.interrupt([get(0x60, 0x4A, CALM), sentinel(), listen]);
     assert_eq!(bench.driver.poll(T0).await, Ok(Some(DeviceEvent::WakeUp)));
     assert_eq!(
