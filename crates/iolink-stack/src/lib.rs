@@ -12,11 +12,14 @@
 #[macro_use]
 mod macros;
 
+mod crc;
+pub mod device;
 pub mod event;
 pub mod isdu;
 pub mod master;
 #[cfg(feature = "embassy-time")]
 mod timer;
+pub mod value;
 
 pub use iolink_phy as phy;
 #[cfg(feature = "embassy-time")]

@@ -11,8 +11,10 @@
 //! ```
 
 mod codes;
+mod in_place;
 
 pub use codes::{ErrorType, StorageCommand, StorageState, SystemCommand, index, storage};
+pub(crate) use in_place::{data_area, response_len, seal_response};
 
 /// The most octets of data in one ISDU.
 pub const MAX_DATA_LEN: usize = 232;

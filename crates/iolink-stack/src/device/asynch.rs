@@ -1,0 +1,480 @@
+//! The engine joined to an async transceiver: a [`Runner`] for one task, and [`Handle`]s for the rest.
+//!
+//! ```
+//! use embassy_futures::join::join3;
+//! use iolink_stack::device::asynch::{self, NoopRawMutex, State};
+//! use iolink_stack::device::{ConfigError, Description, Parameters};
+//! use iolink_stack::phy::asynch::{DevicePhy, Timer};
+//!
+//! async fn valve(
+//!     phy: impl DevicePhy,
+//!     timer: impl Timer,
+//!     description: &Description<'_>,
+//!     mut drive: impl FnMut(bool),
+//! ) -> Result<(), ConfigError> {
+//!     let mut state = State::<NoopRawMutex>::new();
+//!     let (mut runner, device) = asynch::new(&mut state, phy, timer, description)?;
+//!     let mut parameters = Parameters::<16>::new(description)?;
+//!     let serve = async {
+//!         loop {
+//!             device.serve(&mut parameters, &mut ()).await;
+//!         }
+//!     };
+//!     let follow = async {
+//!         let mut output = None;
+//!         loop {
+//!             output = device.wait_output_change(output).await;
+//!             drive(output.is_some_and(|data| data[0] != 0));
+//!         }
+//!     };
+//!     join3(runner.run(), serve, follow).await.0
+//! }
+//! ```
+
+use core::cell::RefCell;
+use core::fmt;
+use core::future::poll_fn;
+use core::ops::Deref;
+use core::pin::pin;
+use core::task::Poll;
+
+use embassy_sync::blocking_mutex::Mutex;
+pub use embassy_sync::blocking_mutex::raw::{CriticalSectionRawMutex, NoopRawMutex, RawMutex};
+use embassy_sync::waitqueue::WakerRegistration;
+use iolink_phy::asynch::{DevicePhy, Timer};
+use iolink_phy::{
+    DeviceEvent, Error, Faults, Instant, MAX_PD_LEN, MAX_REPLY_LEN, SioOutput, driver::copy,
+};
+
+use super::{
+    Application, ConfigError, DEFAULT_EVENTS, DataError, Description, Engine, LinkState, MAX_STEPS,
+    Parameters, Status,
+};
+use crate::event::Event;
+use crate::isdu;
+
+/// How often the transceiver is polled while its interrupt line cannot be awaited.
+const BLIND_POLL_US: u32 = 1_000;
+
+struct Shared<const ISDU: usize, const EVENTS: usize> {
+    engine: Engine<ISDU, EVENTS>,
+    sio_output: Option<SioOutput>,
+    /// The state and the faults when `status` was last woken.
+    told: (LinkState, Faults),
+    runner: WakerRegistration,
+    server: WakerRegistration,
+    output: WakerRegistration,
+    status: WakerRegistration,
+}
+
+impl<const ISDU: usize, const EVENTS: usize> Shared<ISDU, EVENTS> {
+    fn wake_handles(&mut self) {
+        if self.engine.needs_service() {
+            self.server.wake();
+        }
+        self.output.wake();
+        let status = self.engine.status();
+        if core::mem::replace(&mut self.told, (status.state, status.faults)) != self.told {
+            self.status.wake();
+        }
+    }
+}
+
+/// What a runner and its handles share.
+///
+/// `M` is [`NoopRawMutex`] if they all run on one executor, and otherwise
+/// [`CriticalSectionRawMutex`]. [`Engine`] explains `ISDU` and `EVENTS`.
+pub struct State<
+    M: RawMutex = NoopRawMutex,
+    const ISDU: usize = { isdu::MAX_LEN },
+    const EVENTS: usize = DEFAULT_EVENTS,
+> {
+    shared: Mutex<M, RefCell<Shared<ISDU, EVENTS>>>,
+}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> State<M, ISDU, EVENTS> {
+    /// A state for [`new`] to fill.
+    #[must_use]
+    pub const fn new() -> Self {
+        let shared = Shared {
+            engine: Engine::blank(),
+            sio_output: None,
+            told: (LinkState::Sio, Faults::empty()),
+            runner: WakerRegistration::new(),
+            server: WakerRegistration::new(),
+            output: WakerRegistration::new(),
+            status: WakerRegistration::new(),
+        };
+        Self {
+            shared: Mutex::new(RefCell::new(shared)),
+        }
+    }
+
+    /// No step calls the application, so the borrow only fails for a waker that calls a handle.
+    #[inline]
+    fn with<R>(&self, step: impl FnOnce(&mut Shared<ISDU, EVENTS>) -> R) -> Option<R> {
+        self.shared.lock(|cell| {
+            cell.try_borrow_mut()
+                .ok()
+                .map(|mut shared| step(&mut shared))
+        })
+    }
+
+    /// Waits until `ready` gives something.
+    async fn until<R>(
+        &self,
+        waker: impl Fn(&mut Shared<ISDU, EVENTS>) -> &mut WakerRegistration,
+        ready: impl Fn(&Engine<ISDU, EVENTS>) -> Option<R>,
+    ) -> R {
+        poll_fn(|context| {
+            let outcome = self.with(|shared| {
+                let outcome = ready(&shared.engine);
+                if outcome.is_none() {
+                    waker(shared).register(context.waker());
+                }
+                outcome
+            });
+            outcome.flatten().map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
+    }
+}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Default for State<M, ISDU, EVENTS> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug for State<M, ISDU, EVENTS> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("State").finish_non_exhaustive()
+    }
+}
+
+/// Makes a device in SIO. Nothing happens until the runner runs.
+///
+/// # Errors
+/// As for [`Engine::sized`], or the transceiver refuses the description.
+#[expect(clippy::type_complexity, reason = "an alias would hide the two halves")]
+pub fn new<'s, P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize>(
+    state: &'s mut State<M, ISDU, EVENTS>,
+    mut phy: P,
+    timer: T,
+    description: &Description<'_>,
+) -> Result<
+    (
+        Runner<'s, P, T, M, ISDU, EVENTS>,
+        Handle<'s, M, ISDU, EVENTS>,
+    ),
+    ConfigError,
+> {
+    *state = State::new();
+    let engine = &mut state.shared.get_mut().get_mut().engine;
+    engine.describe(description)?;
+    phy.configure(description.rate, engine.sequence())
+        .map_err(ConfigError::Refused)?;
+    Ok((
+        Runner {
+            phy,
+            timer,
+            state,
+            reply: [0; _],
+        },
+        Handle { state },
+    ))
+}
+
+/// The half that talks to the transceiver. Its task must get to answer within ten bit times, so
+/// give it a higher priority than any that runs for longer.
+pub struct Runner<
+    's,
+    P,
+    T,
+    M: RawMutex = NoopRawMutex,
+    const ISDU: usize = { isdu::MAX_LEN },
+    const EVENTS: usize = DEFAULT_EVENTS,
+> {
+    phy: P,
+    timer: T,
+    state: &'s State<M, ISDU, EVENTS>,
+    reply: [u8; MAX_REPLY_LEN],
+}
+
+impl<P, T, M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug
+    for Runner<'_, P, T, M, ISDU, EVENTS>
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Runner").finish_non_exhaustive()
+    }
+}
+
+impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize>
+    Runner<'_, P, T, M, ISDU, EVENTS>
+{
+    /// Runs the device for ever. Errors of the transceiver are counted in the [`Status`], and it
+    /// carries on. It is safe to cancel and to call again, at the cost of a message.
+    pub async fn run(&mut self) -> ! {
+        // A cancelled run may have left a message answered but not acted on.
+        self.settle(self.timer.now(), &Ok(true));
+        let mut steps = 0;
+        loop {
+            let now = self.timer.now();
+            let outcome = match self.phy.poll(now).await {
+                Ok(Some(DeviceEvent::Message(message))) => {
+                    let len = self.state.with(|shared| {
+                        let reply = shared.engine.receive(message)?;
+                        copy(&mut self.reply, reply);
+                        Some(reply.len())
+                    });
+                    match len.flatten().and_then(|len| self.reply.get(..len)) {
+                        Some(reply) => self.phy.reply(reply).await.map(|()| true),
+                        None => Ok(true),
+                    }
+                }
+                Ok(Some(event)) => {
+                    self.state.with(|shared| shared.engine.notify(now, event));
+                    Ok(true)
+                }
+                Ok(None) => Ok(false),
+                Err(error) => Err(error),
+            };
+            let (failed, again) = (outcome.is_err(), self.settle(now, &outcome));
+            drop(outcome);
+            steps += 1;
+            if !again && self.sleep(now, failed).await {
+                steps = 0;
+            } else if steps >= MAX_STEPS {
+                steps = 0;
+                embassy_futures::yield_now().await;
+                let now = self.timer.now();
+                self.state.with(|shared| shared.engine.tick(now));
+            }
+        }
+    }
+
+    /// Does all that could wait for the reply, and tells whether to poll again at once.
+    #[inline(never)]
+    fn settle(&mut self, now: Instant, outcome: &Result<bool, Error<P::BusError>>) -> bool {
+        let requests = self.state.with(|shared| {
+            let setup = shared.engine.settle(now, outcome);
+            shared.wake_handles();
+            (setup, shared.sio_output.take())
+        });
+        let (setup, output) = requests.unwrap_or_default();
+        if let Some(output) = output {
+            self.phy.set_sio_output(output);
+        }
+        if let Some(setup) = setup {
+            // Only a rate can be refused, and `new` has seen this one accepted.
+            _ = self.phy.configure(setup.rate, setup.sequence);
+            if setup.sio {
+                self.phy.enter_sio();
+            }
+        }
+        outcome
+            .as_ref()
+            .is_ok_and(|reported| *reported || setup.is_some() || output.is_some())
+    }
+
+    /// Waits for the interrupt, a deadline or a handle, and tells whether other tasks got a turn.
+    /// After a failure the interrupt line is not trusted.
+    async fn sleep(&mut self, now: Instant, mut blind: bool) -> bool {
+        let timers = self.state.with(|shared| shared.engine.deadline()).flatten();
+        let mut deadline = timers.map_or(self.phy.deadline(), |at| at.earlier(self.phy.deadline()));
+        let mut slept = false;
+        loop {
+            let mut interrupt = pin!(self.phy.wait());
+            let mut timeout = pin!(self.timer.wait_until(deadline));
+            let sound = poll_fn(|context| {
+                if !blind && let Poll::Ready(outcome) = interrupt.as_mut().poll(context) {
+                    return Poll::Ready(outcome.is_ok());
+                }
+                let asked = self.state.with(|shared| {
+                    shared.runner.register(context.waker());
+                    shared.sio_output.is_some()
+                });
+                if asked == Some(true) || timeout.as_mut().poll(context).is_ready() {
+                    return Poll::Ready(true);
+                }
+                slept = true;
+                Poll::Pending
+            });
+            if sound.await {
+                return slept;
+            }
+            self.state.with(|shared| shared.engine.count_phy_error());
+            (blind, deadline) = (true, deadline.earlier(now.after_us(BLIND_POLL_US)));
+        }
+    }
+
+    /// The transceiver, for what only that chip has.
+    pub fn phy_mut(&mut self) -> &mut P {
+        &mut self.phy
+    }
+
+    /// Gives the transceiver and the timer back.
+    pub fn release(self) -> (P, T) {
+        (self.phy, self.timer)
+    }
+}
+
+/// A copy of the output process data, which dereferences to its octets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Output {
+    len: u8,
+    octets: [u8; MAX_PD_LEN],
+}
+
+impl Output {
+    fn new(data: &[u8]) -> Self {
+        let mut octets = [0; _];
+        copy(&mut octets, data);
+        Self {
+            len: data.len() as u8,
+            octets,
+        }
+    }
+}
+
+impl Deref for Output {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        self.octets.get(..self.len.into()).unwrap_or_default()
+    }
+}
+
+/// The application's half. Copy it to as many tasks as need it.
+///
+/// Its waits are safe to cancel. Each kind is meant for one task at a time; two tasks in the same
+/// one both get their answer, but keep each other awake.
+pub struct Handle<
+    's,
+    M: RawMutex = NoopRawMutex,
+    const ISDU: usize = { isdu::MAX_LEN },
+    const EVENTS: usize = DEFAULT_EVENTS,
+> {
+    state: &'s State<M, ISDU, EVENTS>,
+}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Clone for Handle<'_, M, ISDU, EVENTS> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Copy for Handle<'_, M, ISDU, EVENTS> {}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug
+    for Handle<'_, M, ISDU, EVENTS>
+{
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Handle").finish_non_exhaustive()
+    }
+}
+
+impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Handle<'_, M, ISDU, EVENTS> {
+    fn engine<R>(&self, step: impl FnOnce(&mut Engine<ISDU, EVENTS>) -> R) -> Option<R> {
+        self.state.with(|shared| step(&mut shared.engine))
+    }
+
+    /// Waits for a parameter request and answers it. It tells whether the
+    /// [`image`](Parameters::image) has changed. Call it in a loop.
+    pub async fn serve<const N: usize>(
+        &self,
+        parameters: &mut Parameters<'_, N>,
+        application: &mut impl Application,
+    ) -> bool {
+        if !parameters.has_news() {
+            let waiting = |engine: &Engine<ISDU, EVENTS>| engine.needs_service().then_some(());
+            self.state.until(|shared| &mut shared.server, waiting).await;
+        }
+        parameters.serve(application, |step| _ = self.engine(step))
+    }
+
+    /// Sets the input process data and marks it valid. The master gets all of it or none.
+    ///
+    /// # Errors
+    /// [`DataError::InputLength`].
+    pub fn set_input(&self, data: &[u8]) -> Result<(), DataError> {
+        self.engine(|engine| engine.set_input(data))
+            .unwrap_or(Err(DataError::Busy))
+    }
+
+    /// Marks the input process data invalid until it is next set. It also starts out so.
+    pub fn invalidate_input(&self) {
+        self.engine(Engine::invalidate_input);
+    }
+
+    /// The output process data while it is valid; see [`Engine::output`].
+    #[must_use]
+    pub fn output(&self) -> Option<Output> {
+        self.engine(|engine| engine.output().map(Output::new))
+            .flatten()
+    }
+
+    /// Waits until the [`output`](Self::output) differs from `known`, in value or in validity.
+    pub async fn wait_output_change(&self, known: Option<Output>) -> Option<Output> {
+        let changed = |engine: &Engine<ISDU, EVENTS>| {
+            (engine.output() != known.as_deref()).then(|| engine.output().map(Output::new))
+        };
+        self.state.until(|shared| &mut shared.output, changed).await
+    }
+
+    /// Sets the switching signal of SIO. It is kept during communication.
+    pub fn set_sio_output(&self, output: SioOutput) {
+        self.state.with(|shared| {
+            shared.sio_output = Some(output);
+            shared.runner.wake();
+        });
+    }
+
+    /// Queues an event for the master; see [`Engine::raise`].
+    ///
+    /// # Errors
+    /// [`DataError::EventQueueFull`] or [`DataError::EventQualifier`].
+    pub fn raise(&self, event: Event) -> Result<(), DataError> {
+        self.engine(|engine| engine.raise(event))
+            .unwrap_or(Err(DataError::Busy))
+    }
+
+    /// The state of the link, the faults and the counts.
+    #[must_use]
+    pub fn status(&self) -> Status {
+        self.engine(|engine| engine.status()).unwrap_or_default()
+    }
+
+    /// Waits until the state or the faults differ from those in `known`.
+    pub async fn wait_status_change(&self, known: Status) -> Status {
+        let changed = |engine: &Engine<ISDU, EVENTS>| {
+            Some(engine.status())
+                .filter(|now| now.state != known.state || now.faults != known.faults)
+        };
+        self.state.until(|shared| &mut shared.status, changed).await
+    }
+
+    /// Every fault that has appeared since the last call, however briefly.
+    pub fn take_faults(&self) -> Faults {
+        self.engine(Engine::take_faults).unwrap_or_default()
+    }
+
+    /// The page 1 in use; see [`Engine::page_1`].
+    #[must_use]
+    pub fn page_1(&self) -> iolink_phy::Page1 {
+        self.engine(|engine| *engine.page_1()).unwrap_or_default()
+    }
+
+    /// Direct parameter page 2, which the master may have written.
+    #[must_use]
+    pub fn page_2(&self) -> [u8; 16] {
+        self.engine(|engine| *engine.page_2_mut())
+            .unwrap_or_default()
+    }
+
+    /// Sets direct parameter page 2.
+    pub fn set_page_2(&self, page: [u8; 16]) {
+        self.engine(|engine| *engine.page_2_mut() = page);
+    }
+}
