@@ -3,12 +3,12 @@
 use iolink_phy::register::Register;
 use iolink_phy::{Ckt, LineError, MAX_MESSAGE_LEN, MSequence, Mc, Reply, driver::copy};
 
-use crate::register::{Fr, Link, Mseq, Od1, Od2};
+use crate::register::{Fr, Link, Mseq, Od1, Od2, Status};
 
 /// The bit of the address byte that makes a transaction a write.
 pub(crate) const WRITE: u8 = 0x80;
 pub(crate) const FR0: u8 = Fr::<0>::ADDRESS;
-const LINK2: u8 = 0x0F;
+pub(crate) const LINK2: u8 = 0x0F;
 /// Octets in the chip's frame buffer.
 const CAPACITY: usize = 15;
 
@@ -30,7 +30,7 @@ pub(crate) fn send(len: usize) -> u8 {
     Link::RESET.with_cnt(len as u8).with_snd(true).raw()
 }
 
-/// An address or status byte, and then a message or a reply.
+/// An address or status byte, and then a message or, in single-octet mode, a reply.
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(align(4))] // Cleared in words, also on a Cortex-M0.
@@ -48,21 +48,15 @@ impl Frame {
             *head = [0; _];
         }
         self.0[0] = FR0;
-        self.0.get_mut(..=usize::from(len)).unwrap_or_default()
+        self.0
+            .get_mut(..=usize::from(len) & CAPACITY)
+            .unwrap_or_default()
     }
 
-    /// The transaction that writes `reply` to the chip's buffer and, through LINK2, sends it.
+    /// The status that came with the latest fetch.
     #[inline]
-    pub fn load(&mut self, reply: &[u8], link2: bool) -> &mut [u8] {
-        let head: &[u8] = if link2 {
-            &[WRITE | LINK2, send(reply.len())]
-        } else {
-            &[WRITE | FR0]
-        };
-        copy(&mut self.0, head);
-        copy(self.0.get_mut(head.len()..).unwrap_or_default(), reply);
-        let len = head.len() + reply.len();
-        self.0.get_mut(..len).unwrap_or_default()
+    pub fn status(&self) -> Status {
+        Status::from_raw(self.0[0])
     }
 
     /// Keeps `reply` with its checksum filled in, for single-octet mode.
@@ -96,7 +90,8 @@ impl Frame {
 
     #[inline]
     pub fn octets(&self, len: u8) -> &[u8] {
-        self.0.get(1..=usize::from(len)).unwrap_or_default()
+        let len = usize::from(len).min(MAX_MESSAGE_LEN);
+        self.0.get(1..1 + len).unwrap_or_default()
     }
 
     /// Names the fault of a multi-octet message. The chip counted `count` octets and, if `flagged`,

@@ -144,7 +144,17 @@ impl State {
         Ok(())
     }
 
-    /// Starts a poll. False if it is time to return `None`, whatever the chip has to say.
+    /// Starts a poll, if a multi-octet message is all that it has to look for.
+    #[inline]
+    pub fn admit_routine(&mut self, now: Instant) -> bool {
+        if self.owed != 0 || self.fetch_len == 0 || now == self.now {
+            return false;
+        }
+        (self.now, self.burst) = (now, 0);
+        !self.round_over()
+    }
+
+    /// Starts any poll. False if it is time to return `None`, whatever the chip has to say.
     #[inline]
     pub fn admit(&mut self, now: Instant) -> bool {
         if now != self.now {
@@ -256,10 +266,18 @@ impl State {
             .with_sio(sio)
     }
 
-    /// Takes in a status that [`Watch::is_news`].
+    /// Takes in the first byte of a transaction.
+    #[inline]
+    pub fn take_status(&mut self, status: Status) {
+        self.owed &= !owed::STATUS;
+        if self.watch.is_news(status) {
+            self.note(status);
+        }
+    }
+
     #[cold]
     #[inline(never)]
-    pub fn note(&mut self, status: Status) {
+    fn note(&mut self, status: Status) {
         // Until a restore is complete, the flags go by thresholds that are not the user's.
         let restoring = self.owes(owed::RESTORE) || (self.restored && self.owes(owed::SETTINGS));
         if !is_working(status) {
@@ -317,6 +335,12 @@ impl State {
         if !self.watch.unsettled {
             self.checked = self.now;
         }
+    }
+
+    /// Single-octet mode is done with the octet at `position`.
+    pub fn advance(&mut self, position: u8) {
+        (self.position, self.moved) = (position.saturating_add(1), self.now);
+        self.owed &= !owed::END;
     }
 
     /// The chip has all of the reply, and `len` octets of it still to send.

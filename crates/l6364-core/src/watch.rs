@@ -55,6 +55,12 @@ impl Watch {
         status & (LEVELS | Status::DINT) != self.known
     }
 
+    /// The status that says that a sound message is in, and nothing else.
+    #[inline]
+    pub fn routine(&self) -> Status {
+        self.known | Status::INT | Status::DAT
+    }
+
     /// Takes in the status of a working chip, and returns whether SSC rose.
     pub fn note(&mut self, status: Status, in_sio: bool) -> bool {
         let rose = status.difference(self.known).contains(Status::SSC);

@@ -8,6 +8,7 @@ pub mod blocking {
     use embedded_hal::spi::SpiDevice;
     use iolink_phy::blocking::{DevicePhy, IrqPin};
 
+    mod attend;
     mod bus;
     mod chip;
     mod phy;
@@ -21,6 +22,7 @@ pub mod asynch {
     use embedded_hal_async::spi::SpiDevice;
     use iolink_phy::asynch::{DevicePhy, IrqPin};
 
+    mod attend;
     mod bus;
     mod chip;
     mod phy;

@@ -1,29 +1,21 @@
 //! The path of a message and its reply.
 
 use embedded_hal::digital::PinState;
+use embedded_hal::spi::Operation;
 use iolink_phy::register::Register;
 use iolink_phy::{
     DeviceEvent, Error, Instant, LineError, MSequence, Message, Rate, Refusal, SioOutput,
 };
 
-use super::bus::Octet;
+use super::attend::Found;
+use super::bus::REPLY_DELAY_NS;
 use super::{DevicePhy, IrqPin, SpiDevice, Transceiver, bisync, only_async};
 use crate::Variant;
-use crate::frame::{self, WRITE};
+use crate::frame::{self, FR0, LINK2, WRITE};
 use crate::register::{Link, Status};
-use crate::state::{Line, Stage, State, is_working, owed};
+use crate::state::{Line, Stage, State, owed};
 
 type Polled<'a, E> = Result<Option<DeviceEvent<'a>>, Error<E>>;
-
-/// Unwraps the result of a step of `poll`, or ends the poll with its error.
-macro_rules! attempt {
-    ($state:expr, $result:expr) => {
-        match $result {
-            Ok(value) => value,
-            Err(error) => return conclude(&mut $state, Err(error)),
-        }
-    };
-}
 
 /// Ends a poll that has no message.
 #[inline]
@@ -60,84 +52,49 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
 
     async fn poll(&mut self, now: Instant) -> Polled<'_, SPI::Error> {
         let (bus, frame) = (&mut self.bus, &mut self.frame);
-        if !bus.state.admit(now) {
-            return conclude(&mut bus.state, Ok(None));
-        }
-
-        // Chores, then the chip's news, then the chores that those gave rise to.
-        let mut served = false;
-        let (len, flagged) = loop {
-            let mut data = false;
-            if bus.state.has_chores() {
-                // A reply has just shown the status; asking again would be a third transaction.
-                served |= !IRQ::WIRED && bus.state.burst != 0 && bus.state.owes(owed::TIMESTAMP);
-                data = attempt!(bus.state, bus.chores().await);
-                if let Some(event) = bus.state.next_event() {
-                    return conclude(&mut bus.state, Ok(Some(event)));
-                }
-            }
-            if core::mem::replace(&mut served, true) {
-                return conclude(&mut bus.state, Ok(None));
-            }
-            if !attempt!(bus.state, self.irq.is_asserted(PinState::High)) {
-                if data {
-                    // INT has failed, so the data is of any age and a reply might hit the master.
-                    bus.state.owed |= owed::END;
-                }
-                continue;
-            }
-
-            bus.state.owed |= owed::END;
-            let fetch_len = bus.state.fetch_len;
-            if fetch_len != 0 {
-                let fetched = bus.transfer(frame.fetch(fetch_len), false).await;
-                let status = attempt!(bus.state, fetched.map_err(Error::Bus));
-                if status.contains(Status::DAT) && is_working(status) {
-                    let len = frame.message_len(bus.state.sequence).min(fetch_len);
-                    break (len, status.contains(Status::CHK));
-                }
-                bus.state.owed &= !owed::END;
-            } else {
-                let in_sio = bus.state.line != Line::IoLink;
-                match attempt!(bus.state, bus.next_octet(frame).await.map_err(Error::Bus)) {
-                    Octet::Last(len) => break (len, false),
-                    Octet::Failed(error) if !in_sio => {
-                        return conclude(&mut bus.state, Ok(Some(DeviceEvent::Failed(error))));
+        let polled = 'other: {
+            let (len, flagged) = 'octets: {
+                // The usual case is written out here, as it has 43 µs at COM3.
+                let routine = bus.state.admit_routine(now);
+                if routine {
+                    match self.irq.is_asserted(PinState::High) {
+                        Ok(true) => {}
+                        Ok(false) => return Ok(None),
+                        Err(error) => break 'other Err(error),
                     }
-                    Octet::Failed(_) | Octet::Handled => {}
+                    bus.state.owed = owed::END | owed::STATUS;
+                    let bytes = frame.fetch(bus.state.fetch_len);
+                    if let Err(error) = bus.spi.transfer_in_place(bytes).await {
+                        break 'other Err(Error::Bus(error));
+                    }
+                    if frame.status() == bus.state.watch.routine() {
+                        bus.state.owed = owed::END;
+                        break 'octets (frame.message_len(bus.state.sequence), false);
+                    }
                 }
-            }
-        };
+                match bus.attend(&mut self.irq, frame, now, routine).await {
+                    Ok(Found::Octets { len, flagged }) => (len, flagged),
+                    Ok(Found::Event(event)) => break 'other Ok(Some(event)),
+                    Ok(Found::Nothing) => break 'other Ok(None),
+                    Err(error) => break 'other Err(error),
+                }
+            };
 
-        let sequence = bus.state.sequence;
-        let mut error = match Message::parse(frame.octets(len), sequence) {
-            Ok(message) if !flagged && bus.state.line == Line::IoLink => {
-                bus.state.ask(message.reply_len());
-                return Ok(Some(DeviceEvent::Message(message)));
-            }
-            Ok(message) if !flagged && bus.state.rate.is_some() => {
-                attempt!(bus.state, bus.leave_sio().await.map_err(Error::Bus));
-                bus.state.line = Line::IoLink;
-                bus.state.watch.woken();
-                bus.state.ask(message.reply_len());
-                return Ok(Some(DeviceEvent::Message(message)));
-            }
-            Ok(_) => LineError::Corrupt,
-            Err(error) => error,
+            let talking = bus.state.line == Line::IoLink;
+            let error = match Message::parse(frame.octets(len), bus.state.sequence) {
+                Ok(message) if !flagged && (talking || bus.state.rate.is_some()) => {
+                    if !talking && let Err(error) = bus.wake().await {
+                        break 'other Err(Error::Bus(error));
+                    }
+                    bus.state.ask(message.reply_len());
+                    return Ok(Some(DeviceEvent::Message(message)));
+                }
+                Ok(_) => LineError::Corrupt,
+                Err(error) => error,
+            };
+            bus.decline(frame, flagged, error).await.map_err(Error::Bus)
         };
-        let count = attempt!(bus.state, bus.abandon().await.map_err(Error::Bus));
-        if bus.state.fetch_len != 0 {
-            error = frame.diagnose(sequence, flagged, count, error);
-        }
-        // In SIO, wake-ups and probes at other rates look like bad messages.
-        let report = bus.state.line == Line::IoLink
-            || (error == LineError::WrongType && bus.state.rate.is_some());
-        let event = if report {
-            Some(DeviceEvent::Failed(error))
-        } else {
-            None
-        };
-        conclude(&mut bus.state, Ok(event))
+        conclude(&mut bus.state, polled)
     }
 
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error<SPI::Error>> {
@@ -154,15 +111,28 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
             if bus.state.fetch_len == 0 {
                 break 'send bus.first_octet(&mut self.frame, octets).await;
             }
-            let bytes = self.frame.load(octets, V::HAS_LINK2);
-            if let Err(error) = bus.transfer(bytes, bus.state.delay_reply).await {
+            let send = frame::send(octets.len());
+            let mut head = [WRITE | if V::HAS_LINK2 { LINK2 } else { FR0 }, send];
+            let mut operations = [
+                Operation::DelayNs(REPLY_DELAY_NS),
+                Operation::TransferInPlace(if V::HAS_LINK2 {
+                    &mut head
+                } else {
+                    &mut head[..1]
+                }),
+                Operation::Write(octets),
+            ];
+            let wanted = operations.get_mut(usize::from(!bus.state.delay_reply)..);
+            bus.state.owed |= owed::STATUS;
+            if let Err(error) = bus.spi.transaction(wanted.unwrap_or_default()).await {
                 break 'send Err(error);
             }
-            if !V::HAS_LINK2 && !bus.state.owes(owed::RESTORE) {
-                let mut send = [WRITE | Link::ADDRESS, frame::send(octets.len())];
-                if let Err(error) = bus.transfer(&mut send, false).await {
-                    break 'send Err(error);
-                }
+            bus.state.take_status(Status::from_raw(head[0]));
+            if !V::HAS_LINK2
+                && !bus.state.owes(owed::RESTORE)
+                && let Err(error) = bus.access(WRITE | Link::ADDRESS, send).await
+            {
+                break 'send Err(error);
             }
             bus.state.drain();
             return Ok(());

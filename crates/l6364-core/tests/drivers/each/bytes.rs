@@ -70,15 +70,13 @@ fn defaults() -> Script {
 
 /// Loads `reply` and sends it with `link` as the count and SND.
 fn send(link: u8, reply: &[u8]) -> Script {
-    if LINK2 {
-        frame(&[&[0x8F, link], reply].concat(), &[DATA])
-    } else {
-        [
-            frame(&[&[0x90], reply].concat(), &[DATA]),
-            frame(&[0x84, link], &[DATA]),
-        ]
-        .concat()
+    let head: &[u8] = if LINK2 { &[0x8F, link] } else { &[0x90] };
+    let mut script = frame(head, &[DATA]);
+    script.insert(2, Transaction::write_vec(reply.to_vec()));
+    if !LINK2 {
+        script.extend(frame(&[0x84, link], &[DATA]));
     }
+    script
 }
 
 impl Bench {

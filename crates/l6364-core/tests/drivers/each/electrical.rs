@@ -7,7 +7,7 @@ use iolink_sim::chips::DualPhy;
 use iolink_sim::{COM2, ChipFault, Drive as Level, MS, ScriptedMaster};
 use l6364_core::{DcDc, Dio, Drive, Led, PinMode};
 
-use super::rig::{READINGS, Rig, call};
+use super::rig::{READINGS, Rig, call, under_each_reading};
 use super::{Config, DevicePhy, Driver, finish_on};
 use crate::octets::{self, PROBE, READ, Seen};
 
@@ -92,9 +92,7 @@ fn wake_ups_in_sio_are_no_short_but_a_short_is() {
 
 #[test]
 fn a_short_during_a_reply_is_reported_and_passes() {
-    for (seed, sequence) in
-        (0..READINGS).zip([MSequence::TYPE_2_2, MSequence::TYPE_1_V32].repeat(6))
-    {
+    for (seed, sequence) in under_each_reading([MSequence::TYPE_2_2, MSequence::TYPE_1_V32]) {
         let mut rig = Rig::talking(seed, Rate::Com2, sequence);
         let message = octets::message(sequence, READ);
         let sent = message.clone();

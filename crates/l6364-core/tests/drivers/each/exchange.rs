@@ -3,7 +3,7 @@
 use iolink_phy::{Error, LineError, MSequence, NoPin, Rate, Refusal, SioOutput};
 use iolink_sim::{COM3, Direction, MS, OctetFault, ScriptedMaster, bit_times};
 
-use super::rig::{READINGS, Rig, call};
+use super::rig::{READINGS, Rig, call, under_each_reading};
 use super::{Config, DevicePhy, Driver, LINK2, finish_on};
 use crate::octets::{self, PROBE, READ, Seen, WRITE, type_2};
 
@@ -36,7 +36,7 @@ fn single_octet() -> [MSequence; 5] {
 
 #[test]
 fn every_shape_is_answered_in_time_at_both_rates() {
-    for (seed, rate) in (0..READINGS).flat_map(|seed| RATES.map(|rate| (seed, rate))) {
+    for (seed, rate) in under_each_reading(RATES) {
         let mut rig = Rig::talking(seed, rate, MSequence::TYPE_0);
         for sequence in multi_octet().into_iter().chain(single_octet()) {
             rig.configure(rate, sequence);
@@ -68,7 +68,7 @@ fn a_multi_octet_exchange_takes_the_fewest_transactions_for_as_long_as_it_runs()
 
 #[test]
 fn a_superloop_without_the_pin_carries_both_modes() {
-    for (seed, sequence) in (0..READINGS).zip([MSequence::TYPE_2_2, type_2(32, 32, 32)].repeat(6)) {
+    for (seed, sequence) in under_each_reading([MSequence::TYPE_2_2, type_2(32, 32, 32)]) {
         let rig = Rig::new(seed, Config::new());
         let new = Driver::new(rig.chip.spi(), NoPin, &const { Config::new() });
         let mut phy = finish_on(&rig.sim, new).unwrap();
@@ -84,7 +84,7 @@ fn a_superloop_without_the_pin_carries_both_modes() {
                 let answer = octets::answer(message.reply_len());
                 finish_on(&rig.sim, phy.reply(&answer)).unwrap();
             }
-            rig.sim.run_for(seed * 300);
+            rig.sim.run_for(seed % 12 * 300);
         }
         for (mc, reply) in task.join() {
             rig.check(&reply, sequence, mc);
@@ -95,7 +95,7 @@ fn a_superloop_without_the_pin_carries_both_modes() {
 #[test]
 fn a_change_of_mode_spares_the_reply_and_is_ready_for_the_next_message() {
     let (short, long) = (type_2(8, 6, 5), type_2(32, 32, 32));
-    for (seed, rate) in (0..READINGS).flat_map(|seed| RATES.map(|rate| (seed, rate))) {
+    for (seed, rate) in under_each_reading(RATES) {
         let mut rig = Rig::talking(seed, rate, short);
         rig.master = rig.master.clone().with_patience_bits(16);
         for (old, new) in [(short, long), (long, short), (short, MSequence::TYPE_2_1)] {
@@ -108,7 +108,7 @@ fn a_change_of_mode_spares_the_reply_and_is_ready_for_the_next_message() {
 
 #[test]
 fn a_return_to_sio_spares_the_reply() {
-    for (seed, sequence) in (0..READINGS).zip([type_2(8, 6, 5), type_2(8, 20, 0)].repeat(6)) {
+    for (seed, sequence) in under_each_reading([type_2(8, 6, 5), type_2(8, 20, 0)]) {
         let mut rig = Rig::talking(seed, Rate::Com3, sequence);
         rig.phy.set_sio_output(SioOutput::High);
         let (master, message) = (rig.master.clone(), octets::message(sequence, READ));
@@ -166,7 +166,7 @@ fn a_bad_message_is_reported_once_and_its_repeat_is_answered() {
 
 #[test]
 fn an_unanswered_message_leaves_the_chip_listening() {
-    for (seed, sequence) in (0..READINGS).zip([MSequence::TYPE_2_5, type_2(32, 1, 1)].repeat(6)) {
+    for (seed, sequence) in under_each_reading([MSequence::TYPE_2_5, type_2(32, 1, 1)]) {
         let mut rig = Rig::talking(seed, Rate::Com3, sequence);
         let message = octets::message(sequence, READ);
         rig.silent = true;

@@ -24,9 +24,11 @@ impl ErrorType for Noise {
 
 impl embedded_hal::spi::SpiDevice for Noise {
     fn transaction(&mut self, operations: &mut [Operation<'_, u8>]) -> Result<(), ErrorKind> {
-        let Some(Operation::TransferInPlace(bytes)) = operations.last_mut() else {
-            panic!("no status is read");
-        };
+        let read = operations.iter_mut().find_map(|operation| match operation {
+            Operation::TransferInPlace(bytes) => Some(bytes),
+            _ => None,
+        });
+        let bytes = read.expect("every transaction reads the status");
         let Some(start) = self.position.get() else {
             bytes.fill(0x80);
             return Ok(());

@@ -5,7 +5,7 @@ use iolink_sim::fault::SpiPhase;
 use iolink_sim::{COM3, ChipFault, MS, SECOND};
 use l6364_core::Led;
 
-use super::rig::{READINGS, Rig, call};
+use super::rig::{Rig, call, under_each_reading};
 use super::{Config, DevicePhy, Driver, finish_on, register};
 use crate::octets::{self, READ, Seen, WRITE, type_2};
 
@@ -124,7 +124,7 @@ fn a_chip_that_is_away_is_an_error_until_it_is_back() {
 
 #[test]
 fn a_new_driver_takes_over_in_the_middle_of_an_exchange() {
-    for (seed, sequence) in (0..READINGS).zip([MSequence::TYPE_2_2, type_2(32, 2, 2)].repeat(6)) {
+    for (seed, sequence) in under_each_reading([MSequence::TYPE_2_2, type_2(32, 2, 2)]) {
         let mut rig = Rig::talking(seed, Rate::Com3, sequence);
         rig.master.transfer(COM3, &octets::message(sequence, WRITE));
         let new = Driver::new(rig.chip.spi(), rig.chip.irq(), &const { Config::new() });

@@ -15,7 +15,12 @@ macro_rules! call {
 pub(crate) use call;
 
 /// How many ways of playing the datasheet's open points each test tries.
-pub const READINGS: u64 = 12;
+pub const READINGS: u64 = 64;
+
+/// Each case with each seed.
+pub fn under_each_reading<T: Copy>(cases: [T; 2]) -> impl Iterator<Item = (u64, T)> {
+    (0..READINGS).flat_map(move |seed| cases.map(|case| (seed, case)))
+}
 
 pub struct Rig {
     pub phy: Driver<Spi, ChipOutput>,
