@@ -3,6 +3,7 @@
 
 mod cancel;
 mod config;
+mod conformance;
 mod octets;
 mod registers;
 

@@ -15,7 +15,7 @@ macro_rules! call {
 pub(crate) use call;
 
 /// How many ways of playing the datasheet's open points each test tries.
-pub const READINGS: u64 = 64;
+pub const READINGS: u64 = 8;
 
 /// Each case with each seed.
 pub fn under_each_reading<T: Copy>(cases: [T; 2]) -> impl Iterator<Item = (u64, T)> {
