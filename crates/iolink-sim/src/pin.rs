@@ -264,7 +264,8 @@ impl ChipOutput {
         .await;
     }
 
-    pub(crate) fn asserted(&self) -> impl Future<Output = ()> {
+    /// Waits until the pin is at the level at which its chip interrupts.
+    pub fn asserted(&self) -> impl Future<Output = ()> {
         let level = self.core.world().nets[self.net].asserted;
         self.level_is(level)
     }
