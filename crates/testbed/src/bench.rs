@@ -40,13 +40,19 @@ impl Bench {
     /// Draws from the seed how each model reads the points that its datasheet leaves open.
     #[must_use]
     pub fn with_drawn_readings(self) -> Self {
-        Self { drawn_readings: true, ..self }
+        Self {
+            drawn_readings: true,
+            ..self
+        }
     }
 
     /// Sets what the MCUs' microsecond counters read at time 0. Near `u32::MAX`, they wrap soon.
     #[must_use]
     pub fn with_clock_offset_us(self, clock_offset_us: u32) -> Self {
-        Self { clock_offset_us, ..self }
+        Self {
+            clock_offset_us,
+            ..self
+        }
     }
 
     /// Adds a master with `chips` chips.
@@ -66,7 +72,12 @@ impl Bench {
     ///
     /// # Errors
     /// The standard or the chip rules the shape out.
-    pub fn link(&self, master: MasterChip, device: DeviceChip, shape: &Shape) -> Result<Link, Unsupported> {
+    pub fn link(
+        &self,
+        master: MasterChip,
+        device: DeviceChip,
+        shape: &Shape,
+    ) -> Result<Link, Unsupported> {
         self.attach(&self.master(master, 1), 0, device, shape)
     }
 
@@ -74,7 +85,13 @@ impl Bench {
     ///
     /// # Errors
     /// The standard or the chip rules the shape out.
-    pub fn attach(&self, master: &Master, port: usize, device: DeviceChip, shape: &Shape) -> Result<Link, Unsupported> {
+    pub fn attach(
+        &self,
+        master: &Master,
+        port: usize,
+        device: DeviceChip,
+        shape: &Shape,
+    ) -> Result<Link, Unsupported> {
         let (device, port) = (self.device(device, shape)?, master.ports[port].clone());
         let wire = self.sim.connect(port.connector(), device.chip.port(0));
         port.start();

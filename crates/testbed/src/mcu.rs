@@ -89,7 +89,11 @@ impl Mcu {
         self.clock.block_on(poll_fn(|cx| {
             let woken = self.take_ring(cx)
                 || (interrupt.as_mut().as_pin_mut()).is_some_and(|irq| irq.poll(cx).is_ready());
-            if woken { Poll::Ready(()) } else { timeout.as_mut().poll(cx) }
+            if woken {
+                Poll::Ready(())
+            } else {
+                timeout.as_mut().poll(cx)
+            }
         }));
         // Code takes no virtual time, so a loop that never sleeps has to be charged some.
         let now = self.clock.now();

@@ -34,7 +34,9 @@ impl Lane {
     /// A value in which every octet differs from the previous one's, and unused bits are 0.
     fn next(&mut self) -> Vec<u8> {
         self.tally.sent += 1;
-        let base = (self.tally.sent as u8).wrapping_mul(37).wrapping_add(self.salt);
+        let base = (self.tally.sent as u8)
+            .wrapping_mul(37)
+            .wrapping_add(self.salt);
         let mut value: Vec<_> = (0..self.bits.div_ceil(8) as u8)
             .map(|at| base.wrapping_add(at.wrapping_mul(91)))
             .collect();
@@ -63,11 +65,19 @@ impl Lane {
     }
 
     fn verdict(&self, name: &str) -> Result<(), String> {
-        let Tally { sent, received, wrong } = self.tally;
+        let Tally {
+            sent,
+            received,
+            wrong,
+        } = self.tally;
         if wrong > 0 {
-            Err(format!("{wrong} wrong values of {name} data arrived as valid"))
+            Err(format!(
+                "{wrong} wrong values of {name} data arrived as valid"
+            ))
         } else if self.bits > 0 && (received == 0 || sent - received > WINDOW as u64) {
-            Err(format!("only {received} of {sent} values of {name} data arrived"))
+            Err(format!(
+                "only {received} of {sent} values of {name} data arrived"
+            ))
         } else {
             Ok(())
         }
@@ -93,7 +103,11 @@ crate::opaque_debug!(Traffic);
 impl Traffic {
     /// Starts it between a port and the device on its wire.
     pub fn start(port: &MasterPort, device: &Device) -> Self {
-        let lane = |bits, salt| Lane { bits, salt, ..Lane::default() };
+        let lane = |bits, salt| Lane {
+            bits,
+            salt,
+            ..Lane::default()
+        };
         let salt = device.chip.index() as u8;
         let this = Self(Rc::new(RefCell::new(Lanes {
             input: lane(device.shape.pd_in_bits, salt.wrapping_mul(16)),

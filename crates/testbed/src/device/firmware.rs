@@ -43,7 +43,13 @@ pub(super) fn start(sim: &Sim, device: &Device, flavor: Flavor, kind: DeviceChip
     });
 }
 
-fn run_blocking(mcu: &Mcu, phy: phy::blocking::AnyDevice, irq: &ChipOutput, description: &Description<'_>, mut desk: &Desk) {
+fn run_blocking(
+    mcu: &Mcu,
+    phy: phy::blocking::AnyDevice,
+    irq: &ChipOutput,
+    description: &Description<'_>,
+    mut desk: &Desk,
+) {
     let mut device = Blocking::new(phy, description).expect(CHECKED);
     let mut parameters = Parameters::new(description).expect(CHECKED);
     desk.publish(&parameters);
@@ -59,7 +65,12 @@ fn run_blocking(mcu: &Mcu, phy: phy::blocking::AnyDevice, irq: &ChipOutput, desc
     }
 }
 
-fn run_async(mcu: &Mcu, phy: phy::asynch::AnyDevice, description: &Description<'_>, mut desk: &Desk) {
+fn run_async(
+    mcu: &Mcu,
+    phy: phy::asynch::AnyDevice,
+    description: &Description<'_>,
+    mut desk: &Desk,
+) {
     let mut state = asynch::State::new();
     let (mut runner, mut device): (_, Handle<'_>) =
         asynch::new(&mut state, phy, mcu.clock().clone(), description).expect(CHECKED);
@@ -68,7 +79,10 @@ fn run_async(mcu: &Mcu, phy: phy::asynch::AnyDevice, description: &Description<'
     loop {
         mcu.run([runner.run()], |cx| {
             desk.teach(&mut parameters);
-            while pin!(device.serve(&mut parameters, &mut desk)).poll(cx).is_ready() {
+            while pin!(device.serve(&mut parameters, &mut desk))
+                .poll(cx)
+                .is_ready()
+            {
                 desk.publish(&parameters);
             }
             desk.attend(&mut device);
@@ -86,7 +100,9 @@ impl Desk {
 
     fn teach(&self, parameters: &mut Parameters<'_>) {
         if let Some(setpoint) = self.teach.get()
-            && parameters.update(&mut (), |draft| draft.set(parameter::SETPOINT, setpoint)).is_ok()
+            && parameters
+                .update(&mut (), |draft| draft.set(parameter::SETPOINT, setpoint))
+                .is_ok()
         {
             self.teach.set(None);
         }

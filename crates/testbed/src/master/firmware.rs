@@ -38,7 +38,9 @@ pub(super) fn start(sim: &Sim, mcu: &Mcu, flavor: Flavor, kind: MasterChip, slot
         }
         Flavor::Async => {
             let new = |(spi, irq, address)| phy::asynch::AnyMaster::new(kind, spi, irq, address);
-            let phys = wiring.map(|wires| sim.block_on(new(wires)).expect(HEALTHY)).collect();
+            let phys = wiring
+                .map(|wires| sim.block_on(new(wires)).expect(HEALTHY))
+                .collect();
             sim.spawn(move || run_async(&own, phys, &slots))
         }
     });
@@ -97,17 +99,23 @@ fn run_async(mcu: &Mcu, phys: Vec<phy::asynch::AnyMaster>, slots: &[Slot]) {
         let (runner, handles): (_, [Handle<'_>; PORTS]) =
             asynch::with_storage(state, phy, mcu.clock().clone(), Storage::new());
         runners.push(runner);
-        ports.extend((slot.desks.iter().zip(handles)).map(|(desk, port)| (desk, port, Running::None)));
+        ports.extend(
+            (slot.desks.iter().zip(handles)).map(|(desk, port)| (desk, port, Running::None)),
+        );
     }
     loop {
         mcu.run(runners.iter_mut().map(|runner| runner.run()), |cx| {
             for (desk, port, running) in &mut ports {
                 desk.attend(port);
                 loop {
-                    if running.is_none() && let Some(next) = desk.transfers.borrow_mut().pop_front() {
+                    if running.is_none()
+                        && let Some(next) = desk.transfers.borrow_mut().pop_front()
+                    {
                         *running = Some(Box::pin(transfer(*port, next)));
                     }
-                    let Some(Poll::Ready(outcome)) = running.as_mut().map(|call| call.as_mut().poll(cx)) else {
+                    let Some(Poll::Ready(outcome)) =
+                        running.as_mut().map(|call| call.as_mut().poll(cx))
+                    else {
                         break;
                     };
                     *running = None;
@@ -118,9 +126,19 @@ fn run_async(mcu: &Mcu, phys: Vec<phy::asynch::AnyMaster>, slots: &[Slot]) {
     }
 }
 
-async fn transfer(port: Handle<'_>, Transfer { index, subindex, data }: Transfer) -> Outcome {
+async fn transfer(
+    port: Handle<'_>,
+    Transfer {
+        index,
+        subindex,
+        data,
+    }: Transfer,
+) -> Outcome {
     match data {
-        Some(data) => port.write(index, subindex, &data).await.map(|()| Vec::new()),
+        Some(data) => port
+            .write(index, subindex, &data)
+            .await
+            .map(|()| Vec::new()),
         None => (port.read(index, subindex, &mut [0; isdu::MAX_LEN]).await).map(Vec::from),
     }
 }

@@ -55,14 +55,23 @@ impl AnyMaster {
     ///
     /// # Errors
     /// The driver's.
-    pub async fn new(chip: MasterChip, spi: Spi, irq: ChipOutput, address: u8) -> Result<Self, Error> {
+    pub async fn new(
+        chip: MasterChip,
+        spi: Spi,
+        irq: ChipOutput,
+        address: u8,
+    ) -> Result<Self, Error> {
         Ok(match chip {
             MasterChip::Max14819 => {
                 let config = max14819::Config::new().with_address(address);
                 Self::Max14819(Box::new(Max14819::new(spi, irq, &config).await?))
             }
-            MasterChip::Cce4510 => Self::Cce4510(Box::new(Cce4510::new(spi, irq, &cce4510::Config::new()).await?)),
-            MasterChip::Cce4511 => Self::Cce4511(Box::new(Cce4511::new(spi, irq, &cce4511::Config::new()).await?)),
+            MasterChip::Cce4510 => Self::Cce4510(Box::new(
+                Cce4510::new(spi, irq, &cce4510::Config::new()).await?,
+            )),
+            MasterChip::Cce4511 => Self::Cce4511(Box::new(
+                Cce4511::new(spi, irq, &cce4511::Config::new()).await?,
+            )),
         })
     }
 }
@@ -91,10 +100,10 @@ impl MasterPhy for AnyMaster {
 
     async fn poll(&mut self, now: Instant) -> Result<Option<(u8, MasterEvent<'_>)>, Error> {
         match self {
-Self::Max14819(phy) => phy.poll(now).await,
-Self::Cce4510(phy) => phy.poll(now).await,
-Self::Cce4511(phy) => phy.poll(now).await,
-}
+            Self::Max14819(phy) => phy.poll(now).await,
+            Self::Cce4510(phy) => phy.poll(now).await,
+            Self::Cce4511(phy) => phy.poll(now).await,
+        }
     }
 
     fn deadline(&self) -> Instant {
@@ -115,8 +124,12 @@ impl AnyDevice {
     /// The driver's.
     pub async fn new(chip: DeviceChip, spi: Spi, irq: ChipOutput) -> Result<Self, Error> {
         Ok(match chip {
-            DeviceChip::L6364 => Self::L6364(Box::new(L6364::new(spi, irq, &l6364::Config::new()).await?)),
-            DeviceChip::Hmt7748 => Self::Hmt7748(Box::new(Hmt7748::new(spi, irq, &hmt7748::Config::new()).await?)),
+            DeviceChip::L6364 => {
+                Self::L6364(Box::new(L6364::new(spi, irq, &l6364::Config::new()).await?))
+            }
+            DeviceChip::Hmt7748 => Self::Hmt7748(Box::new(
+                Hmt7748::new(spi, irq, &hmt7748::Config::new()).await?,
+            )),
             DeviceChip::Cce4510 => {
                 let config = cce4510::Config::new();
                 Self::Cce4510(Box::new(Cce4510Device::new(spi, irq, &config).await?))
@@ -143,18 +156,18 @@ impl DevicePhy for AnyDevice {
 
     async fn poll(&mut self, now: Instant) -> Result<Option<DeviceEvent<'_>>, Error> {
         match self {
-Self::L6364(phy) => phy.poll(now).await,
-Self::Hmt7748(phy) => phy.poll(now).await,
-Self::Cce4510(phy) => phy.poll(now).await,
-}
+            Self::L6364(phy) => phy.poll(now).await,
+            Self::Hmt7748(phy) => phy.poll(now).await,
+            Self::Cce4510(phy) => phy.poll(now).await,
+        }
     }
 
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error> {
         match self {
-Self::L6364(phy) => phy.reply(octets).await,
-Self::Hmt7748(phy) => phy.reply(octets).await,
-Self::Cce4510(phy) => phy.reply(octets).await,
-}
+            Self::L6364(phy) => phy.reply(octets).await,
+            Self::Hmt7748(phy) => phy.reply(octets).await,
+            Self::Cce4510(phy) => phy.reply(octets).await,
+        }
     }
 
     fn deadline(&self) -> Instant {
