@@ -41,10 +41,6 @@ impl ChannelStatus {
         self.0 & 0b0100 != 0
     }
 
-    pub(crate) const fn uart_received(self) -> bool {
-        self.0 & 0b0010 != 0
-    }
-
     pub(crate) const fn uart_can_send(self) -> bool {
         self.0 & 0b0001 != 0
     }

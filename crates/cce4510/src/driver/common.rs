@@ -5,7 +5,8 @@ use iolink_phy::{Error, LineError, Refusal};
 use super::chip::Health;
 use super::{Cce4510, Cce4510Device, IrqPin, SpiDevice, bisync};
 use crate::register::{
-    Lhld, Lseq, PerChip, PerPort, Readable, Register, Rev, Stat, Uart, Writable,
+    ChannelMode, Int, Lhld, Lseq, Mode, PerChip, PerPort, Readable, Register, Rev, Stat, Uart,
+    Writable,
 };
 use crate::shadow::address;
 use crate::{ChannelStatus, LedPattern};
@@ -82,7 +83,7 @@ macro_rules! common {
 
             /// Has the next poll visit the chip if an access to `address` can clear its interrupt.
             fn expect_no_interrupt(&mut self, address: u8) {
-                let clears = address == Stat::ADDRESS || address == crate::register::Int::ADDRESS;
+                let clears = address == Stat::ADDRESS || address == Int::ADDRESS;
                 if clears && self.chip.health == Health::Good {
                     self.chip.health = Health::Unsure;
                 }
@@ -130,39 +131,40 @@ macro_rules! common {
                 port: u8,
                 octet: u8,
             ) -> Result<(), Error<SPI::Error>> {
-                if !self.uart_status(port).await?.uart_can_send() {
+                self.check_uart(port)?;
+                if !self.channel_status(port).await?.uart_can_send() {
                     return Err(Refusal::Busy.into());
                 }
                 self.write_port(port, Uart::from_raw(octet)).await
             }
 
-            /// Takes the octet that a port in UART mode has received, if any. In its place comes
-            /// [`LineError::Parity`], or [`LineError::Lost`] if it was not taken in time.
+            /// Takes the latest octet that a port in UART mode has received. In its place comes
+            /// [`LineError::Parity`], or [`LineError::Lost`] if the one before was not taken.
+            ///
+            /// The chip has no flag for a new octet. It asserts INTX for each, and also at the end
+            /// of each octet sent: watch the pin, call this, and then `poll` to clear it.
             ///
             /// # Errors
             /// [`Refusal::WrongMode`], [`Refusal::NoSuchPort`] or [`Error::Bus`].
             pub async fn uart_read(
                 &mut self,
                 port: u8,
-            ) -> Result<Option<Result<u8, LineError>>, Error<SPI::Error>> {
-                if !self.uart_status(port).await?.uart_received() {
-                    return Ok(None);
-                }
+            ) -> Result<Result<u8, LineError>, Error<SPI::Error>> {
+                self.check_uart(port)?;
                 let octet = self.read_port::<Uart>(port).await?.data();
-                Ok(Some(match self.chip.status(port) {
+                Ok(match self.chip.status(port) {
                     status if status.uart_overflow() => Err(LineError::Lost),
                     status if status.uart_parity_error() => Err(LineError::Parity),
                     _ => Ok(octet),
-                }))
+                })
             }
 
-            async fn uart_status(&mut self, port: u8) -> Result<ChannelStatus, Error<SPI::Error>> {
+            fn check_uart(&mut self, port: u8) -> Result<(), Refusal> {
                 let bank = self.chip.shadow.port(check(port)?);
-                let mode = bank.get::<crate::register::Mode>().mode();
-                if bank.is_pending() || mode != Ok(crate::register::ChannelMode::Uart) {
-                    return Err(Refusal::WrongMode.into());
+                if bank.is_changing_mode() || bank.get::<Mode>().mode() != Ok(ChannelMode::Uart) {
+                    return Err(Refusal::WrongMode);
                 }
-                self.channel_status(port).await
+                Ok(())
             }
         }
     };

@@ -546,21 +546,19 @@ async fn the_uart_sends_and_receives() {
         get(0x70, 0x41, 0x21),
         set(&[(0x24, 0xA2)]),
         get(0x70, 0x40, 0x21),
-        get(0x70, 0x41, 0x21),
     ]);
     assert_eq!(bench.driver.uart_write(0, 0xA2).await, Ok(()));
     assert_eq!(
         bench.driver.uart_write(0, 0x00).await,
         Err(Refusal::Busy.into())
     );
-    assert_eq!(bench.driver.uart_read(0).await, Ok(None));
     for (status, octet) in [
         (0x43, Ok(0x17)),
         (0x47, Err(LineError::Parity)),
         (0x4B, Err(LineError::Lost)),
     ] {
-        bench.expect([get(0x70, status, 0x21), get(0x24, status, 0x17)]);
-        assert_eq!(bench.driver.uart_read(0).await, Ok(Some(octet)));
+        bench.expect([get(0x24, status, 0x17)]);
+        assert_eq!(bench.driver.uart_read(0).await, Ok(octet));
     }
 }
 

@@ -2,6 +2,7 @@
 #![allow(clippy::duplicate_mod)]
 
 mod arbitrary;
+mod features;
 mod model;
 mod registers;
 

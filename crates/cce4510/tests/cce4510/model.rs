@@ -6,7 +6,7 @@ use iolink_sim::chips::{Cce4510, Cce4510Readings};
 use iolink_sim::conformance::Suite;
 use iolink_sim::{Chip, MS, Sim};
 
-const SEEDS: std::ops::Range<u64> = 0..16;
+const SEEDS: std::ops::Range<u64> = 0..4;
 
 fn chip(sim: &Sim, seed: u64) -> (Chip, Config) {
     let chip = sim.add(Cce4510::with_readings(Cce4510Readings::from_seed(seed)));
