@@ -13,8 +13,8 @@ pub(crate) const HEADER: usize = 2;
 /// A frame that reads one register of every port.
 pub(crate) const ROW: usize = HEADER + 4;
 
-/// Four of the longest message in three frames, each after a full set-up, and a row.
-const CAPACITY: usize = 4 * (19 + 3 * HEADER + MAX_MESSAGE_LEN) + ROW;
+/// Four of the longest message in three frames, each after a full set-up, a row and a survey.
+const CAPACITY: usize = 4 * (19 + 3 * HEADER + MAX_MESSAGE_LEN) + 7 * ROW + 9;
 
 /// The address of a port's register.
 pub(crate) const fn address(port: u8, register: u8) -> u8 {

@@ -125,7 +125,8 @@ impl Run {
     /// sure to be over, unless waiting so long would make the next cycle late.
     pub(crate) const fn look_at(&self, duration: u32) -> Instant {
         let sure = self.latest.after_us(duration);
-        if since(self.start, sure) <= self.period + 2 * self.step() {
+        // Drift does not count: it grows so slowly that the first late load is barely late.
+        if since(self.start, sure).saturating_sub(self.drift) <= self.period + self.step() {
             sure
         } else {
             self.start.after_us(duration)

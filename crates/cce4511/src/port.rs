@@ -133,6 +133,8 @@ pub(crate) struct Port {
     pub(crate) halt: bool,
     pub(crate) was_reset: bool,
     pub(crate) supply: Supply,
+    /// L+ has been up since the latest survey.
+    pub(crate) powered: bool,
     pub(crate) input: Input,
     pub(crate) faults: FaultLatch,
     /// For how many more microseconds an overload of L+ and of C/Q counts as present, and L+ as
@@ -217,6 +219,7 @@ impl Port {
             halt: false,
             was_reset: false,
             supply: Supply::Off,
+            powered: false,
             input: Input::default(),
             faults: FaultLatch::new(),
             lingering: [0; 3],
@@ -423,7 +426,7 @@ impl Port {
     pub(crate) fn fail(&mut self, now: Instant, error: LineError) {
         (self.phase, self.error, self.soiled) = (Phase::Failed, error, true);
         // A late or faulty reply may still be on the line.
-        self.quiet = now.after_us(self.duration);
+        self.quiet = now.after_us(2 * self.duration);
     }
 }
 

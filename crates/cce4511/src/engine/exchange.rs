@@ -2,6 +2,7 @@
 
 use iolink_phy::{Instant, LineError};
 
+use super::survey::SURVEY_LEN;
 use super::{Engine, Job};
 use crate::chain::{Chain, HEADER, Nibbles, ROW, address, read_frame, row_frame};
 use crate::pacing::{Run, ahead, not_before, since};
@@ -72,7 +73,7 @@ impl Engine {
             }
         }
         if let Some(first) = first {
-            // The first to be due waits for those beside it.
+            // The first to be due waits for those beside it, as long as its own cycle allows.
             let mut wait = 0;
             for port in &self.ports {
                 if port.phase == Phase::Sent && !port.run.watched && port.run.is_beside(&first.run)
@@ -80,6 +81,8 @@ impl Engine {
                     wait = wait.max(until(now, port.at));
                 }
             }
+            let limit = until(now, first.run.next().after_us(first.run.step()));
+            wait = wait.min(limit).max(until(now, first.at));
             collect = collect.min(if unsure { 0 } else { wait });
         }
         Agenda {
@@ -145,7 +148,8 @@ impl Engine {
         }
     }
 
-    pub(super) fn load(&mut self) -> Job {
+    /// Loads every message that is due. A survey at the end delays none of them.
+    pub(super) fn load(&mut self, survey: bool) -> Job {
         (self.served, self.loaded) = (0, true);
         for port in &mut self.ports {
             if port.phase != Phase::Held || port.dirty != 0 || ahead(self.now, port.at) {
@@ -176,12 +180,16 @@ impl Engine {
             self.chain.write_buffer(buffer, message.unwrap_or_default());
         }
         self.chain.push(&SOURCES);
-        Job::Load
+        if survey {
+            self.push_survey();
+        }
+        Job::Load(survey)
     }
 
-    pub(super) fn finish_load(&mut self) {
+    pub(super) fn finish_load(&mut self, survey: bool) {
         let before = Nibbles::new(self.chain.get(0));
-        let sources: [u8; 4] = self.chain.get(self.chain.len().wrapping_sub(4));
+        let tail = if survey { SURVEY_LEN + 4 } else { 4 };
+        let sources: [u8; 4] = self.chain.get(self.chain.len().wrapping_sub(tail));
         for (port, sources) in self.ports.iter_mut().zip(sources) {
             self.must_survey |= port.absorb(sources);
             if self.served & 1 << (port.number & 3) == 0 {
@@ -195,6 +203,9 @@ impl Engine {
             let started = port.flags.intersects(IntSrcFh::SOT | IntSrcFh::EOC);
             port.run.loaded(self.now, started);
             port.at = port.run.look_at(port.duration);
+        }
+        if survey {
+            self.finish_survey(sources);
         }
     }
 
@@ -220,12 +231,13 @@ impl Engine {
                 self.chain.read_buffer(buffer, port.reply_len.into());
             }
         }
+        // CFG comes last either way, so that it vouches for all that came before.
         if survey {
             self.push_survey();
+        } else {
+            self.chain.push(&const { read_frame(Cfg::ADDRESS) });
         }
-        // Last, so that it vouches for all that came before.
-        self.chain.push(&const { read_frame(Cfg::ADDRESS) });
-        if survey { Job::Survey } else { Job::Collect }
+        Job::Collect(survey)
     }
 
     pub(super) fn finish_collect(&mut self, survey: bool) {

@@ -32,11 +32,10 @@ impl<E> From<Absent> for Error<E> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Job {
     None,
-    /// Reads replies, and the frame handlers' sources.
-    Collect,
-    /// The same, and all other status.
-    Survey,
-    Load,
+    /// Reads replies and the frame handlers' sources; if true, all other status as well.
+    Collect(bool),
+    /// Writes messages, and reads the same.
+    Load(bool),
     /// Writes the settings of one port.
     Configure(u8),
     /// Asks whether the chip is out of reset.
@@ -273,10 +272,10 @@ impl Engine {
             return self.collect(true);
         }
         if agenda.collect {
-            return self.collect(age >= interval >> 1);
+            return self.collect(false);
         }
         if agenda.load {
-            return self.load();
+            return self.load(age >= interval >> 1);
         }
         if self.chores {
             if let Some(job) = self.configure() {
@@ -302,14 +301,15 @@ impl Engine {
     /// Takes in the answer to the transaction that `prepare` made.
     pub(crate) fn finish(&mut self) -> Result<(), Absent> {
         match core::mem::replace(&mut self.job, Job::None) {
-            Job::Load => self.finish_load(),
+            Job::Load(false) => self.finish_load(false),
             Job::Configure(port) => self.finish_configure(port),
             job => {
                 let [cfg] = self.chain.get(self.chain.len().wrapping_sub(1));
                 match job {
                     Job::Find | Job::Restore => return self.finish_revive(job, cfg),
                     _ if !self.is_configured(cfg) => return self.lose(cfg),
-                    _ => self.finish_collect(job == Job::Survey),
+                    Job::Load(_) => self.finish_load(true),
+                    _ => self.finish_collect(job == Job::Collect(true)),
                 }
             }
         }

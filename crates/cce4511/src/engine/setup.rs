@@ -108,6 +108,7 @@ impl Engine {
     pub(super) fn lose(&mut self, cfg: u8) -> Result<(), Absent> {
         for port in &mut self.ports {
             (port.dirty, port.sequencer) = (SETTINGS, Sequencer::Unknown);
+            port.powered = false;
             port.supply_lost();
         }
         (self.chores, self.stirred) = (true, true);

@@ -20,7 +20,7 @@ const ROWS: [u8; 6] = [
     Cfg1::ADDRESS,
 ];
 /// From the start of a survey's frames to the end of its transaction.
-const LEN: usize = ROWS.len() * ROW + 3 * (HEADER + 1);
+pub(super) const SURVEY_LEN: usize = ROWS.len() * ROW + 3 * (HEADER + 1);
 
 /// How long L+ may take to rise, and an overload to show again after a retry.
 const SETTLE_US: u32 = 20_000;
@@ -39,11 +39,12 @@ impl Engine {
         }
         self.chain.push(&const { read_frame(IntSrcEnv::ADDRESS) });
         self.chain.push(&const { read_frame(FlagEnv::ADDRESS) });
+        self.chain.push(&const { read_frame(Cfg::ADDRESS) });
     }
 
     #[inline(never)]
     pub(super) fn finish_survey(&mut self, frame_sources: [u8; 4]) {
-        let at = self.chain.len().wrapping_sub(LEN);
+        let at = self.chain.len().wrapping_sub(SURVEY_LEN);
         let nibbles = Nibbles::new(self.chain.get(at));
         let [_, _, occurred, _, _, present] = self.chain.get(at.wrapping_add(ROWS.len() * ROW));
         let elapsed = since(self.last_survey, self.now);
@@ -71,17 +72,27 @@ impl Engine {
                 Startup::None => Sequencer::Idle,
                 _ => Sequencer::Running,
             };
+            // What tells of C/Q is valid only on a port that has had L+ all along (section 4.3).
+            let status = StatusSio::from_raw(status);
+            let powered = !status.supply_undervoltage();
+            port.powered &= powered;
+            if environment(occurred | present, prot).intersects(DISABLING) {
+                port.supply_lost();
+                port.supply_switched(0);
+            }
+            port.absorb_status(stat);
             port.absorb_uart(uart);
             port.absorb_sio(edges);
-            port.judge_sequencer(self.now, nibbles.woke(port.number), cfg);
-            port.absorb_status(stat);
-            let faults = port.judge_power(StatusSio::from_raw(status), cfg.supply());
-            port.faults
-                .update(Faults::all(), faults | environment(present, prot));
             let both_edges = core::mem::take(&mut port.edges) == BOTH_EDGES;
             if port.role == Role::Input && !port.halt {
-                port.input.update(!sio.input_low(), both_edges);
+                port.input
+                    .update(powered && !sio.input_low(), port.powered && both_edges);
             }
+            port.powered = powered;
+            port.judge_sequencer(self.now, nibbles.woke(port.number), cfg);
+            let faults = port.judge_power(status, cfg.supply());
+            port.faults
+                .update(Faults::all(), faults | environment(present, prot));
 
             self.vigilant |= !port.faults.present().is_empty()
                 || port.supply == Supply::Starting
@@ -103,6 +114,11 @@ impl Engine {
         }
     }
 }
+
+/// Faults for which the chip may disable a port, L+ included.
+const DISABLING: Faults = Faults::OVERTEMPERATURE
+    .union(Faults::CHIP_OVERVOLTAGE)
+    .union(Faults::CHIP_UNDERVOLTAGE);
 
 const BOTH_EDGES: u8 = IntSrcSio::CQ_RISE.union(IntSrcSio::CQ_FALL).bits();
 
@@ -129,7 +145,7 @@ impl Port {
         *rising = SETTLE_US.saturating_add(survey_age);
     }
 
-    /// Notes that a reset has switched L+ off.
+    /// Notes that the chip may have switched L+ off, and not for an overload.
     pub(super) fn supply_lost(&mut self) {
         if self.supply == Supply::On {
             self.supply = Supply::Starting;
@@ -169,7 +185,8 @@ impl Port {
                 }
             }
         }
-        if sources.contains(IntSrcStat::DISABLED_CQ_OVC) {
+        self.powered &= !sources.contains(IntSrcStat::LP_UV);
+        if sources.contains(IntSrcStat::DISABLED_CQ_OVC) && self.powered {
             let [_, shorted, _] = &mut self.lingering;
             *shorted = linger(self.settings.image.at(slot::<CqOvcTime>()));
         }

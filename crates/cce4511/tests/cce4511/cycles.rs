@@ -1,0 +1,185 @@
+//! Cycle times and SPI cost.
+
+use cce4511::phy::{LineError, MSequence, Rate};
+use cce4511::{Config, PortConfig};
+use iolink_sim::{COM3, ChipFault, MS, US, bit_times};
+
+use super::rig::{Rig, Seen, cyclic, device};
+
+/// Starts the ports one after the other, at moments that have nothing to do with the cycle.
+fn staggered(rig: &mut Rig, rate: Rate, sequence: MSequence, us: u32) {
+    for port in 0..rig.wires.len() {
+        rig.connect(port, device(rate, sequence));
+        rig.run_for(MS + rig.sim.random() % (u64::from(us) * US));
+        rig.stream(port, sequence, cyclic(us));
+    }
+}
+
+/// Checks that `cycles` more cycles take two chip selects each, and none is missed.
+fn assert_two_selects(rig: &mut Rig, us: u64, cycles: u64) {
+    let (spi, replies) = (rig.chips[0].spi_count(), rig.replies(0));
+    rig.run_for(cycles * us * US);
+    let done = rig.replies(0) - replies;
+    assert!(done >= cycles - cycles / 50 - 1, "{done} of {cycles}");
+    let selects = (rig.chips[0].spi_count() - spi).transactions;
+    // The window may begin or end between a cycle's two transactions.
+    assert!(
+        selects <= 2 * done + 1,
+        "{selects} selects for {done} cycles of {us} µs"
+    );
+}
+
+#[test]
+fn four_ports_that_came_up_apart_take_two_selects_a_cycle() {
+    let long = MSequence::type_2_v(32, 32, 32).unwrap();
+    let shapes = [
+        (Rate::Com3, MSequence::TYPE_2_5, 400),
+        (Rate::Com3, MSequence::TYPE_2_2, 400),
+        (Rate::Com3, MSequence::TYPE_2_2, 10_000),
+        (Rate::Com3, long, 6_000),
+        (Rate::Com2, MSequence::TYPE_2_2, 2_300),
+        (Rate::Com1, MSequence::TYPE_2_1, 132_800),
+    ];
+    for (seed, (rate, sequence, us)) in (0..18).zip(shapes.into_iter().cycle()) {
+        let mut rig = Rig::new(seed, &Config::new());
+        rig.fast_ppm = [0, 1_900, -1_900][seed as usize / 6];
+        rig.latency = 5 * US;
+        staggered(&mut rig, rate, sequence, us);
+        let us = u64::from(us);
+        rig.run_for(40 * us * US + 30 * MS);
+        assert_two_selects(&mut rig, us, 300);
+        for port in 0..4 {
+            rig.assert_cycle(port, us);
+            assert_eq!(rig.take(port), []);
+        }
+    }
+}
+
+#[test]
+fn ports_of_one_cycle_time_are_batched_across_rates() {
+    let mut rig = Rig::new(1, &Config::new());
+    for (port, rate) in [Rate::Com3, Rate::Com1, Rate::Com2, Rate::Com3]
+        .into_iter()
+        .enumerate()
+    {
+        rig.connect(port, device(rate, MSequence::TYPE_2_2));
+        rig.stream(port, MSequence::TYPE_2_2, cyclic(20_000));
+    }
+    rig.run_for(900 * MS);
+    assert_two_selects(&mut rig, 20_000, 100);
+    (0..4).for_each(|port| rig.assert_cycle(port, 20_000));
+}
+
+#[test]
+fn different_rates_and_cycle_times_run_beside_a_dead_port() {
+    let ports = [
+        (Rate::Com3, 400),
+        (Rate::Com2, 2_300),
+        (Rate::Com1, 18_400),
+        (Rate::Com3, 400),
+    ];
+    for batching in [true, false] {
+        let mut rig = Rig::new(2, &Config::new().with_batching(batching));
+        for (port, (rate, us)) in ports.into_iter().enumerate() {
+            rig.connect(port, device(rate, MSequence::TYPE_2_2));
+            rig.stream(port, MSequence::TYPE_2_2, cyclic(us));
+        }
+        rig.wires[0].unplug();
+        rig.run_for(700 * MS);
+        for (port, (_, us)) in ports.into_iter().enumerate().skip(1) {
+            rig.assert_cycle(port, us.into());
+            assert_eq!(rig.take(port), []);
+        }
+        assert_eq!(rig.take(0).last(), Some(&Seen::Failed(LineError::NoReply)));
+    }
+}
+
+#[test]
+fn sixteen_ports_at_400_us_miss_no_cycle() {
+    for seed in 0..3 {
+        let mut rig = Rig::with_chips(seed, &Config::new(), 4);
+        let sequence = [
+            MSequence::TYPE_2_5,
+            MSequence::TYPE_2_2,
+            MSequence::TYPE_2_1,
+        ][seed as usize];
+        staggered(&mut rig, Rate::Com3, sequence, 400);
+        rig.run_for(600 * MS);
+        for port in 0..16 {
+            rig.assert_cycle(port, 400);
+            assert_eq!(rig.take(port), []);
+        }
+    }
+}
+
+#[test]
+fn the_slowest_device_that_the_standard_allows_is_never_read_early() {
+    let mut rig = Rig::new(3, &Config::new());
+    rig.fast_ppm = 1_900;
+    let slow = device(Rate::Com3, MSequence::TYPE_2_2)
+        .with_response_delay(bit_times(10, COM3) - 10)
+        .with_gap(bit_times(3, COM3) - 10);
+    rig.connect(0, slow);
+    rig.stream(0, MSequence::TYPE_2_2, cyclic(400));
+    rig.run_for(30 * MS);
+    assert_two_selects(&mut rig, 400, 500);
+    rig.assert_cycle(0, 400);
+    assert_eq!(rig.take(0), []);
+}
+
+#[test]
+fn allowances_longer_than_the_cycle_do_not_stretch_it() {
+    let lax = PortConfig::new()
+        .with_response_allowance_bits(40)
+        .with_octet_gap_bits(6);
+    let mut rig = Rig::new(4, &Config::new().with_all_ports(lax));
+    staggered(&mut rig, Rate::Com3, MSequence::TYPE_2_2, 400);
+    rig.run_for(100 * MS);
+    (0..4).for_each(|port| rig.assert_cycle(port, 400));
+}
+
+#[test]
+fn a_host_clock_that_is_far_off_costs_one_reply() {
+    let mut rig = Rig::new(5, &Config::new());
+    rig.fast_ppm = 20_000;
+    rig.connect(0, device(Rate::Com3, MSequence::TYPE_2_2));
+    rig.stream(0, MSequence::TYPE_2_2, cyclic(5_000));
+    rig.run_for(1_000 * MS);
+    assert_eq!(rig.take(0), [Seen::Failed(LineError::Lost)]);
+    assert!(rig.replies(0) >= 198);
+}
+
+#[test]
+fn the_state_of_the_interrupt_line_does_not_touch_the_cycle() {
+    for fault in [ChipFault::IrqStuckLow, ChipFault::IrqStuckHigh] {
+        let mut rig = Rig::busy(6);
+        rig.chips[0].inject(fault);
+        rig.run_for(50 * MS);
+        for port in 0..4 {
+            rig.assert_cycle(port, 1_000);
+            assert_eq!(rig.take(port), []);
+        }
+    }
+}
+
+#[test]
+fn late_polls_lose_no_reply() {
+    let mut rig = Rig::busy(7);
+    rig.latency = 3 * MS;
+    rig.run_for(500 * MS);
+    rig.latency = 0;
+    rig.run_for(50 * MS);
+    assert_two_selects(&mut rig, 1_000, 100);
+    (0..4).for_each(|port| assert_eq!(rig.take(port), []));
+}
+
+#[test]
+fn an_idle_chip_is_surveyed_ten_times_a_second() {
+    let mut rig = Rig::new(8, &Config::new());
+    rig.run_for(50 * MS);
+    let before = rig.chips[0].spi_count();
+    for _ in 0..1_000 {
+        rig.run_for(MS);
+    }
+    assert_eq!((rig.chips[0].spi_count() - before).transactions, 10);
+}
