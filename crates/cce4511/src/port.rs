@@ -129,6 +129,8 @@ pub(crate) struct Port {
     pub(crate) sequencer: Sequencer,
     /// The edges of C/Q since the latest survey.
     pub(crate) edges: u8,
+    /// INT_SRC_STAT since the latest survey.
+    pub(crate) status: u8,
     /// The frame handler and the sequencer are to be stopped.
     pub(crate) halt: bool,
     pub(crate) was_reset: bool,
@@ -216,6 +218,7 @@ impl Port {
             ready_pulse: ReadyPulse::NotAwaited,
             sequencer: Sequencer::Idle,
             edges: 0,
+            status: 0,
             halt: false,
             was_reset: false,
             supply: Supply::Off,

@@ -81,6 +81,7 @@ impl Engine {
                 port.supply_switched(0);
             }
             port.absorb_status(stat);
+            port.judge_status();
             port.absorb_uart(uart);
             port.absorb_sio(edges);
             let both_edges = core::mem::take(&mut port.edges) == BOTH_EDGES;
@@ -158,11 +159,16 @@ impl Port {
         self.supply == Supply::On && overloaded | rising == 0
     }
 
-    /// Latches INT_SRC_STAT. An overload counts as present until a retry has had time to fail.
+    /// Latches INT_SRC_STAT.
     pub(super) fn absorb_status(&mut self, sources: u8) {
         let [latched, ..] = &mut self.sources;
         *latched |= sources;
-        let sources = IntSrcStat::from_raw(sources);
+        self.status |= sources;
+    }
+
+    /// Makes faults of it. An overload counts as present until a retry has had time to fail.
+    fn judge_status(&mut self) {
+        let sources = IntSrcStat::from_raw(core::mem::take(&mut self.status));
         let cfg = self.get::<Cfg3>();
         let linger = |timer: u8| retry_period_us(timer) + SETTLE_US;
         for (source, timer, retries) in [

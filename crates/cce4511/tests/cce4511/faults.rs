@@ -103,7 +103,7 @@ fn a_supply_switched_during_the_pause_after_an_overload_obeys() {
 fn a_short_on_cq_is_reported_once_even_if_the_user_read_its_flag() {
     let mut rig = Rig::new(0, &Config::new());
     rig.power(2, PortMode::DigitalOutput(true));
-    rig.run_for(20 * MS);
+    rig.run_for(110 * MS);
     rig.wires[2].short_cq(Drive::Low);
     rig.sim.run_for(MS);
     let sources: IntSrcStat = run_in(&rig.sim, rig.drivers[0].read_port(2)).unwrap();

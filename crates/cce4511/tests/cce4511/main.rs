@@ -2,6 +2,7 @@
 #![allow(clippy::duplicate_mod)]
 
 mod arbitrary;
+mod conformance;
 mod registers;
 
 #[path = "."]
