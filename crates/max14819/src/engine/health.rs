@@ -2,7 +2,7 @@
 
 use iolink_phy::{Faults, MasterEvent};
 
-use super::backlog::chore;
+use super::backlog::{PORT_RESET, chore};
 use super::{Engine, Step, Transfer, done, select};
 use crate::register::{
     ChanStat, Clock, CqCtrl, CqErr, DeviceDly, Interrupt, InterruptEn, IoStCfg, Register, Status,
@@ -12,8 +12,8 @@ use crate::register::{
 const SCAN_INTERVAL_US: u32 = 100_000;
 /// The pause after a reply: longer than the longest cycle.
 pub(super) const SCAN_AFTER_REPLY_US: u32 = 150_000;
-/// How long a latched L+ stays off at least, and how often a missing chip is looked for.
-const SHORT_INTERVAL_US: u32 = 10_000;
+/// How often a missing chip is looked for.
+const PROBE_INTERVAL_US: u32 = 10_000;
 
 /// The read-only bits of Clock and of IOStCfg.
 pub(super) const CLOCK_MISSING: u8 = 0x20;
@@ -95,6 +95,9 @@ impl Engine {
                 backlog.written(index);
                 if index & !1 == CqCtrl::ADDRESS {
                     (port.ready, port.bad_reply) = (false, false);
+                } else if index & !1 == PORT_RESET {
+                    port.supply.forget_latches();
+                    backlog.chores |= chore::CHANNELS;
                 } else if index == InterruptEn::ADDRESS {
                     // The write would hide a reset that came before it, but Clock shows that too.
                     backlog.chores |= chore::STATUS;
@@ -176,7 +179,7 @@ impl Engine {
         }
         let supply = &mut select(&mut self.ports, index).supply;
         if supply.observe(index, status, &mut self.backlog) {
-            self.scan_at = self.now.after_us(SHORT_INTERVAL_US);
+            self.scan_at = self.now.after_us(SCAN_INTERVAL_US);
         }
         self.faults_changed();
         true
@@ -237,7 +240,7 @@ impl Engine {
         if !alive || self.done & done::RESTORE != 0 {
             self.probe_again();
             self.done = 0;
-            self.deadline = self.now.after_us(SHORT_INTERVAL_US);
+            self.deadline = self.now.after_us(PROBE_INTERVAL_US);
             return Step::NotResponding;
         }
         self.done |= done::RESTORE;
@@ -247,6 +250,7 @@ impl Engine {
         for port in &mut self.ports {
             port.disconnect(&mut self.backlog);
             port.supply.restart();
+            port.supply.forget_latches();
         }
         Step::Again
     }

@@ -18,6 +18,8 @@ pub(super) struct Supply {
     cooling: bool,
     /// Timed scans left until a low L+ is a fault.
     rising: u8,
+    /// The latched flags of L+ have not been read since a reset, which leaves them undefined.
+    undefined: bool,
 }
 
 impl Supply {
@@ -40,6 +42,10 @@ impl Supply {
         self.rising = RISE_SCANS;
     }
 
+    pub fn forget_latches(&mut self) {
+        self.undefined = true;
+    }
+
     /// A scan interval has passed.
     pub fn tick(&mut self, port: u8, backlog: &mut Backlog) {
         self.rising = self.rising.saturating_sub(1);
@@ -53,7 +59,10 @@ impl Supply {
     }
 
     /// Takes in a reading of ChanStat, and says whether L+ has just latched off.
-    pub fn observe(&mut self, port: u8, status: ChanStat, backlog: &mut Backlog) -> bool {
+    pub fn observe(&mut self, port: u8, mut status: ChanStat, backlog: &mut Backlog) -> bool {
+        if core::mem::take(&mut self.undefined) {
+            status -= ChanStat::SUPPLY_LIMIT_LATCHED | ChanStat::SUPPLY_LOW_LATCHED;
+        }
         let config = backlog.get::<LpCnfg>(port);
         let risen = config.enable() && self.rising == 0;
         let decode = |flags: ChanStat| {

@@ -1,0 +1,273 @@
+//! SPI traffic as the model counts it, and cycles as the wire shows them.
+
+use std::cell::RefCell;
+use std::convert::Infallible;
+use std::rc::Rc;
+
+use embedded_hal::digital::{ErrorType, InputPin};
+use iolink_sim::chips::{Max14819 as Model, Max14819Readings};
+use iolink_sim::monitor::Monitor;
+use iolink_sim::{ChipOutput, MS, Sim, SpiCount, US};
+use max14819::phy::{Instant, MSequence, MasterEvent, Mc, NoPin, PortMode, Rate};
+use max14819::{Config, Keep, PortConfig};
+
+use super::rig::{Rig, send};
+use super::{MasterPhy, Max14819};
+use crate::sensor::{IDLE, Seen, every, sensor};
+
+/// Every cycle on the wire is within the timer's 0 to +5 %, and has its reply.
+fn assert_regular(monitor: &Monitor, us: u32) -> usize {
+    let sequences = monitor.take_finished();
+    for pair in sequences.windows(2) {
+        let cycle = pair[1].message.start().unwrap() - pair[0].message.start().unwrap();
+        let nominal = u64::from(us) * US;
+        assert!(
+            (nominal..=nominal * 105 / 100).contains(&cycle),
+            "{cycle} ns"
+        );
+        assert!(!pair[1].reply.is_empty());
+    }
+    sequences.len()
+}
+
+fn cost_of_100(seed: u64, port: PortConfig, sequence: MSequence, output: fn(u8) -> u8) -> SpiCount {
+    let mut rig = Rig::new(seed, Config::new().with_all_ports(port));
+    let device = rig.connect(1, Rate::Com2, sequence);
+    let mut before = rig.chip.spi_count();
+    let mut monitor = device.wire.monitor();
+    for cycle in 0..120 {
+        if cycle == 20 {
+            (before, monitor) = (rig.chip.spi_count(), device.wire.monitor());
+        }
+        rig.expect(1, &device, (sequence, IDLE), output(cycle), every(2_800));
+    }
+    assert_eq!(assert_regular(&monitor, 2_800), 99);
+    rig.chip.spi_count() - before
+}
+
+#[test]
+fn a_changing_message_costs_two_transactions_and_m_plus_n_plus_5_bytes() {
+    for seed in 0..32 {
+        let port = PortConfig::new().with_keep(Keep::WithOutputs);
+        let cost = cost_of_100(seed, port, MSequence::TYPE_2_5, |cycle| cycle);
+        assert_eq!((cost.transactions, cost.bytes), (200, 100 * (3 + 3 + 5)));
+    }
+}
+
+#[test]
+fn an_unchanged_message_costs_one_transaction() {
+    for seed in 0..32 {
+        let cost = cost_of_100(seed, PortConfig::new(), MSequence::TYPE_2_2, |_| 0);
+        assert_eq!((cost.transactions, cost.bytes), (100, 100 * (4 + 2)));
+    }
+}
+
+#[test]
+fn outputs_are_kept_only_on_request() {
+    for (keep, sequence, transactions) in [
+        (Keep::WithoutOutputs, MSequence::TYPE_2_5, 200),
+        (Keep::WithOutputs, MSequence::TYPE_2_5, 100),
+        (Keep::Never, MSequence::TYPE_2_2, 200),
+    ] {
+        let cost = cost_of_100(0, PortConfig::new().with_keep(keep), sequence, |_| 7);
+        assert_eq!(cost.transactions, transactions);
+    }
+}
+
+#[test]
+fn replacing_a_kept_message_keeps_the_cycle() {
+    for seed in 0..32 {
+        let mut rig = Rig::new(seed, Config::new());
+        let device = rig.connect(0, Rate::Com3, MSequence::TYPE_2_2);
+        rig.expect(0, &device, (MSequence::TYPE_2_2, IDLE), 0, every(400));
+        let monitor = device.wire.monitor();
+        for mc in [IDLE, Mc(0xC0), IDLE, Mc(0x70), IDLE] {
+            for _ in 0..12 {
+                rig.expect(0, &device, (MSequence::TYPE_2_2, mc), 0, every(400));
+            }
+        }
+        assert_eq!(assert_regular(&monitor, 400), 59);
+    }
+}
+
+#[test]
+fn without_an_irq_pin_the_deadline_finds_every_reply() {
+    let mut rig = Rig::on(Model::new(), 0, Config::new(), |_| NoPin);
+    let device = rig.connect(0, Rate::Com3, MSequence::TYPE_2_4);
+    let monitor = device.wire.monitor();
+    let what = (MSequence::TYPE_2_4, IDLE);
+    for cycle in 0..=255 {
+        send(&mut rig.driver, 0, what, cycle, every(500)).unwrap();
+        let seen = loop {
+            let now = rig.now();
+            match rig.driver.poll(now).unwrap() {
+                Some((_, event)) => break Seen::from(event),
+                None => rig
+                    .clock
+                    .sleep_until(rig.clock.time_of_us(rig.driver.deadline().as_us())),
+            }
+        };
+        device.check(what, &seen);
+    }
+    assert_eq!(assert_regular(&monitor, 500), 255);
+}
+
+#[test]
+fn an_idle_chip_is_only_checked_ten_times_a_second() {
+    let mut rig = Rig::new(0, Config::new());
+    rig.events(50 * MS);
+    let before = rig.chip.spi_count();
+    assert_eq!(rig.events(1_000 * MS), []);
+    assert_eq!((rig.chip.spi_count() - before).transactions, 30);
+}
+
+/// The open-drain IRQ outputs of several chips on one line.
+#[derive(Clone)]
+struct Line(Rc<RefCell<Vec<ChipOutput>>>);
+
+impl ErrorType for Line {
+    type Error = Infallible;
+}
+
+impl InputPin for Line {
+    fn is_low(&mut self) -> Result<bool, Infallible> {
+        Ok(self
+            .0
+            .borrow_mut()
+            .iter_mut()
+            .any(|pin| pin.is_low().unwrap()))
+    }
+
+    fn is_high(&mut self) -> Result<bool, Infallible> {
+        self.is_low().map(|low| !low)
+    }
+}
+
+/// Runs `ports` on one 20 MHz bus, four chips to a chip select, with output data that changes in
+/// every cycle. Gives the mean transactions of a cycle.
+fn board(ports: &[(Rate, u32)], chips_per_line: usize, ms: u64) -> f64 {
+    const WHAT: (MSequence, Mc) = (MSequence::TYPE_2_3, IDLE);
+    let sim = Sim::new(1);
+    let (bus, clock) = (sim.spi_bus(20_000_000), sim.clock());
+    let model = |n: usize| {
+        let readings = Max14819Readings::from_seed(n as u64);
+        Model::new()
+            .with_address(n as u8 % 4)
+            .with_readings(readings)
+    };
+    let chips: Vec<_> = (0..ports.len().div_ceil(2))
+        .map(|n| sim.add(model(n)))
+        .collect();
+    let selects: Vec<_> = chips
+        .chunks(4)
+        .map(|four| bus.shared_select(&Vec::from_iter(four)))
+        .collect();
+    let line = |chips: &[iolink_sim::Chip<Model>]| {
+        Line(Rc::new(RefCell::new(
+            chips.iter().map(|chip| chip.irq()).collect(),
+        )))
+    };
+    let lines: Vec<_> = chips.chunks(chips_per_line).map(line).collect();
+    let driver = |n: usize| {
+        let config = Config::new()
+            .with_address(n as u8 % 4)
+            .with_shared_irq(chips_per_line > 1);
+        Max14819::new(
+            selects[n / 4].clone(),
+            lines[n / chips_per_line].clone(),
+            &config,
+        )
+        .unwrap()
+    };
+    let mut drivers: Vec<_> = (0..chips.len()).map(driver).collect();
+    let mut wires = vec![];
+    for (n, (rate, _)) in ports.iter().enumerate() {
+        let device = sim.add(sensor(*rate, WHAT.0).0);
+        wires.push(sim.connect(chips[n / 2].port(n % 2), device.port(0)));
+        let (driver, port) = (&mut drivers[n / 2], n as u8 % 2);
+        driver.set_supply(port, true).unwrap();
+        driver.set_mode(port, PortMode::IoLink).unwrap();
+        driver.wake_up(port).unwrap();
+    }
+
+    let mut any = line(&chips);
+    let mut outputs = vec![0_u8; ports.len()];
+    let mut serve = |ns: u64| {
+        let (end, mut replies) = (sim.now() + ns, 0);
+        while sim.now() < end {
+            for (chip, driver) in drivers.iter_mut().enumerate() {
+                while let Some((port, event)) =
+                    driver.poll(Instant::from_us(clock.now_us())).unwrap()
+                {
+                    assert!(
+                        matches!(event, MasterEvent::Reply(_) | MasterEvent::Connected(_)),
+                        "{event:?}"
+                    );
+                    let n = 2 * chip + usize::from(port);
+                    outputs[n] = outputs[n].wrapping_add(1);
+                    send(driver, port, WHAT, outputs[n], every(ports[n].1)).unwrap();
+                    replies += 1;
+                }
+            }
+            let deadlines = drivers
+                .iter()
+                .map(|driver| clock.time_of_us(driver.deadline().as_us()));
+            let ns = deadlines.min().unwrap().saturating_sub(sim.now());
+            sim.run_until(|| any.is_low().unwrap(), ns);
+            sim.run_for(US);
+        }
+        replies
+    };
+    let traffic = || {
+        chips
+            .iter()
+            .map(|chip| chip.spi_count().transactions)
+            .sum::<u64>()
+    };
+
+    serve(if ports.iter().all(|port| port.0 == Rate::Com3) {
+        10 * MS
+    } else {
+        150 * MS
+    });
+    let monitors: Vec<_> = wires.iter().map(|wire| wire.monitor()).collect();
+    let before = traffic();
+    let replies = serve(ms * MS);
+    for (monitor, (_, us)) in monitors.iter().zip(ports) {
+        // The first sequence may have been caught halfway.
+        let cycles = assert_regular(monitor, *us) as u64;
+        assert!(cycles + 2 >= ms * 1_000 * 100 / 105 / u64::from(*us));
+    }
+    let mean = (traffic() - before) as f64 / f64::from(replies);
+    println!(
+        "{} ports, {chips_per_line} chips a line: {mean:.3}",
+        ports.len()
+    );
+    mean
+}
+
+#[test]
+fn sixteen_ports_at_400_us_miss_no_cycle_and_cost_what_one_does() {
+    for ports in [1, 2, 16] {
+        assert!(board(&vec![(Rate::Com3, 400); ports], 1, 100) < 2.01);
+    }
+}
+
+#[test]
+fn sixteen_ports_miss_no_cycle_on_shared_irq_lines() {
+    for chips_per_line in [4, 8] {
+        assert!(board(&[(Rate::Com3, 400); 16], chips_per_line, 100) < 3.5);
+    }
+}
+
+#[test]
+fn ports_run_at_their_own_rates_and_cycles() {
+    let ports = [
+        (Rate::Com3, 400),
+        (Rate::Com2, 2_300),
+        (Rate::Com1, 18_000),
+        (Rate::Com3, 700),
+    ];
+    assert!(board(&ports, 1, 300) < 2.1);
+    assert!(board(&ports, 2, 300) < 3.5);
+}
