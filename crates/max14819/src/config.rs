@@ -8,6 +8,9 @@ use crate::register::{
     LedCtrl, LpCnfg, MsgCtrl, PullCurrent, Register, SupplyBlanking, SupplyRetry,
 };
 
+/// The longest response time that the chip can enforce.
+pub(crate) const MAX_TIMED_RESPONSE_BITS: u8 = 24;
+
 /// What clocks the frame handlers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -156,7 +159,8 @@ impl PortConfig {
     }
 
     /// How long a device may take to start its reply: from 9 bit times, by default the standard's
-    /// 10. More than 24 needs a MAX14819A, where the driver then keeps the time.
+    /// 10. More than 24 needs a MAX14819A, where the driver then keeps the time. The probes of
+    /// `wake_up` still get 24; a device that is slower even then is woken with `wake_up_pulse`.
     pub const fn with_response_allowance_bits(mut self, bits: u16) -> Self {
         let (extra, timer) = lookup!(self, ResponseTime, bits, {
             9..=24 => (bits as u8 - 9, true),

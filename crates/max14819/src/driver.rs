@@ -164,7 +164,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     }
 
     /// Starts the ports that are [armed](Self::arm) with `value`, on every chip of this chip
-    /// select. 0 starts all armed ports.
+    /// select. 0 starts them all, and by one reading of the datasheet ports that are not armed too.
     ///
     /// # Errors
     /// [`Setting::Synchronisation`] above 15, or [`Error::Bus`].

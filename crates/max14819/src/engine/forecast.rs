@@ -123,12 +123,11 @@ impl Forecast {
     /// When to ask the chip if IRQ cannot tell: a little early, so that the anchor cannot creep.
     #[inline]
     pub fn next_look(&self, now: Instant) -> Instant {
-        let from = if reached(now, self.opens) {
-            now.after_us(self.grain << 1)
+        if reached(now, self.opens) {
+            now.after_us(self.grain << 1).after_us(self.period >> 5)
         } else {
-            self.opens.after_us(self.margin)
-        };
-        from.after_us(self.period >> 5)
+            self.opens
+        }
     }
 
     /// The reply was there at `now`.

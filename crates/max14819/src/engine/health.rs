@@ -108,7 +108,7 @@ impl Engine {
             Transfer::WakeState => port.observe_wake_up(CqCtrl::from_raw(first), backlog),
             Transfer::Level => port.timed_out(now, first, backlog),
             Transfer::Drain => {
-                self.done |= done::DRAIN;
+                self.done |= done::DRAIN << (index & 1);
                 port.stop(false, backlog);
             }
             Transfer::Sample => {

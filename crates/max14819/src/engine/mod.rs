@@ -81,7 +81,8 @@ mod done {
     pub const QUIET: u8 = 1;
     pub const LOOK: u8 = 1 << 1;
     pub const ACKNOWLEDGE: u8 = 1 << 2;
-    pub const DRAIN: u8 = 1 << 3;
+    /// For port A; the next bit is for port B.
+    pub const DRAIN: u8 = 1 << 6;
     pub const REPLY: u8 = 1 << 4;
     pub const RESTORE: u8 = 1 << 5;
 }
@@ -217,7 +218,7 @@ impl Engine {
                 now,
                 looked,
                 line_idle: !asserted,
-                may_drain: self.done & done::DRAIN == 0,
+                may_drain: self.done & done::DRAIN << index == 0,
                 neighbour: (trusted && other.timer.is_some()).then_some(&other.forecast),
             };
             if let Some(step) = port.step(&scene, &mut self.backlog) {

@@ -8,8 +8,10 @@ use iolink_phy::{
 use super::backlog::{Backlog, chore};
 use super::forecast::Forecast;
 use super::supply::Supply;
+use crate::config::MAX_TIMED_RESPONSE_BITS;
 use crate::register::{
-    ChanStat, CqCfg, CqCtrl, CqErr, InterruptEn, IoStCfg, MsgCtrl, PullCurrent, Register, TrigAssgn,
+    ChanStat, CqCfg, CqCtrl, CqErr, DeviceDly, InterruptEn, IoStCfg, MsgCtrl, PullCurrent,
+    Register, TrigAssgn,
 };
 use crate::{Keep, PortConfig};
 
@@ -240,17 +242,23 @@ impl Port {
         self.paced = false;
         self.trigger = None;
         self.stop(self.in_flight(), backlog);
-        self.enable_ready(true, backlog);
+        self.set_waking(false, backlog);
         self.phase = match self.mode {
             PortMode::DigitalInput => Phase::NewInput,
             _ => Phase::Idle,
         };
     }
 
-    fn enable_ready(&self, on: bool, backlog: &mut Backlog) {
+    /// Sets the chip up for the sequencer, or for messages again.
+    fn set_waking(&self, waking: bool, backlog: &mut Backlog) {
+        // An unanswered probe must time out, even where the driver times messages itself.
+        if self.response_bits > MAX_TIMED_RESPONSE_BITS {
+            backlog.modify(self.index, |delays: DeviceDly| delays.with_timer(waking));
+        }
+        // The reply to a probe must not pass for the other port's.
         let ready = InterruptEn::from_raw(InterruptEn::RX_READY_A.raw() << (self.index & 1));
         backlog.modify(0, |mut enabled: InterruptEn| {
-            enabled.set(ready, on);
+            enabled.set(ready, !waking);
             enabled
         });
     }
@@ -295,8 +303,7 @@ impl Port {
         // A sequence that is under way serves the new request as well.
         if self.phase != Phase::Waking {
             self.disconnect(backlog);
-            // The reply to the sequencer's probe must not pass for the other port's.
-            self.enable_ready(false, backlog);
+            self.set_waking(true, backlog);
             self.phase = Phase::WakeWanted;
         }
         Ok(())
@@ -319,7 +326,7 @@ impl Port {
         } else {
             self.rate = rate;
             self.stop(false, backlog);
-            self.enable_ready(true, backlog);
+            self.set_waking(false, backlog);
         }
         backlog.chores |= chore::SCAN;
         self.phase = Phase::Woken;

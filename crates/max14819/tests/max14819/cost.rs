@@ -18,7 +18,8 @@ use crate::sensor::{IDLE, Seen, every, sensor};
 /// Every cycle on the wire is within the timer's 0 to +5 %, and has its reply.
 fn assert_regular(monitor: &Monitor, us: u32) -> usize {
     let sequences = monitor.take_finished();
-    for pair in sequences.windows(2) {
+    // The monitor may have caught the first halfway.
+    for pair in sequences[1..].windows(2) {
         let cycle = pair[1].message.start().unwrap() - pair[0].message.start().unwrap();
         let nominal = u64::from(us) * US;
         assert!(
@@ -234,7 +235,6 @@ fn board(ports: &[(Rate, u32)], chips_per_line: usize, ms: u64) -> f64 {
     let before = traffic();
     let replies = serve(ms * MS);
     for (monitor, (_, us)) in monitors.iter().zip(ports) {
-        // The first sequence may have been caught halfway.
         let cycles = assert_regular(monitor, *us) as u64;
         assert!(cycles + 2 >= ms * 1_000 * 100 / 105 / u64::from(*us));
     }

@@ -81,7 +81,7 @@ fn a_late_device_times_out_unless_it_is_allowed_for() {
         let delay = |bits| {
             device
                 .chip
-                .with(|d, _| d.set_response_delay(bit_times(COM2, bits)))
+                .with(|d, _| d.set_response_delay(bit_times(bits, COM2)))
         };
         delay(taken);
         let seen = rig.exchange(0, READ, 0, every(5_000));
@@ -140,7 +140,8 @@ fn construction_stops_what_an_earlier_run_left_going() {
     for _ in 0..12 {
         rig.expect(0, &device, READ, 0, every(400));
     }
-    let restarted = Max14819::new(rig.chip.spi(), rig.chip.irq(), &Config::new());
+    let config = Config::new();
+    let restarted = Max14819::new(rig.chip.spi(), rig.chip.irq(), &config);
     rig.driver = run(&rig.clock, restarted).unwrap();
     let messages = device.wire.message_count();
     assert_eq!(rig.events(200 * MS), []);

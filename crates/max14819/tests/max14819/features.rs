@@ -185,7 +185,7 @@ fn inputs_and_outputs_work_in_sio() {
             .set_mode(0, PortMode::DigitalOutput(high))
             .unwrap();
         assert_eq!(rig.events(MS), []);
-        assert_eq!(output.line().is_high(), high);
+        assert_eq!(output.line().high, high);
         assert_eq!(run(&rig.clock, rig.driver.cq_level(0)), Ok(high));
     }
     let level = |high| [(1, Seen::Other(MasterEvent::Input(high)))];
@@ -208,7 +208,7 @@ fn a_mode_ends_a_wake_up_and_leaves_the_supply_on() {
         .set_mode(0, PortMode::DigitalOutput(true))
         .unwrap();
     assert_eq!(rig.events(400 * MS), []);
-    assert!(device.wire.line().is_high());
+    assert!(device.wire.line().high);
     assert_eq!(rig.chip.with(|model, _| model.l_plus_mv())[0], 24_000);
 }
 
@@ -226,9 +226,9 @@ fn pin_mode_hands_the_line_to_the_mcu_and_survives_a_reset() {
     assert_eq!(rig.events(150 * MS).len(), 2);
     tx.set_low().unwrap();
     enable.set_high().unwrap();
-    assert!(wire.line().is_high());
+    assert!(wire.line().high);
     run(&rig.clock, rig.driver.set_pin_mode(0, false)).unwrap();
-    assert!(!wire.line().is_high());
+    assert!(!wire.line().high);
 }
 
 #[test]
