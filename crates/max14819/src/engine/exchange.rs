@@ -94,6 +94,7 @@ impl Port {
     fn replace_kept(&mut self, now: Instant, backlog: &mut Backlog) -> Step {
         if self.forecast.has_room(now) && self.change != Change::MessageLength {
             self.set_kept(false, backlog);
+            self.swapped = true;
             self.clear_fifos(backlog);
             // A reply of another length gives itself away.
             if self.change != Change::ReplyLength {
@@ -224,6 +225,7 @@ impl Port {
             backlog.put(self.index, self.control().with_reset_rx(true));
         }
         self.disarm(backlog);
+        self.swapped = false;
         self.forecast.arrived(now);
         self.phase = Phase::Idle;
         // When a timer that is given nothing more is stopped.

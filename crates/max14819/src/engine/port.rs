@@ -94,6 +94,8 @@ pub(super) struct Port {
     pub bad_reply: bool,
     /// The chip repeats the message.
     pub kept: bool,
+    /// The message has replaced a kept one, which may have gone out once more.
+    pub swapped: bool,
     pub repeats: u8,
     pub keep: Keep,
     pub keepable: bool,
@@ -138,6 +140,7 @@ impl Port {
             ready: false,
             bad_reply: false,
             kept: false,
+            swapped: false,
             repeats: 0,
             keep: config.keep,
             keepable: false,
@@ -217,7 +220,7 @@ impl Port {
     #[cold]
     #[inline(never)]
     pub fn stop(&mut self, busy: bool, backlog: &mut Backlog) {
-        if busy || self.kept {
+        if core::mem::take(&mut self.swapped) || busy || self.kept {
             self.watch = Watch::Cut;
         } else if !self.is_settling() {
             self.watch = Watch::None;

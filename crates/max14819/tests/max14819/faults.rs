@@ -153,7 +153,7 @@ fn construction_stops_what_an_earlier_run_left_going() {
 /// message never answers for it.
 #[test]
 fn a_kept_message_never_answers_for_its_successor() {
-    for (seed, late_us) in (0..1_000).step_by(7).enumerate() {
+    for (seed, late_us) in (0..1_000).step_by(3).enumerate() {
         for stale in [false, true] {
             let mut rig = Rig::new(seed as u64, Config::new());
             let device = rig.connect(0, Rate::Com3, READ.0);

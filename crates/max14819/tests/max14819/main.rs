@@ -4,7 +4,9 @@
     reason = "most tests are compiled for both flavours"
 )]
 
+mod arbitrary;
 mod cancel;
+mod layout;
 mod sensor;
 
 #[path = "."]
@@ -17,6 +19,7 @@ mod blocking {
         result
     }
 
+    mod bytes;
     mod cost;
     mod faults;
     mod features;
@@ -33,6 +36,7 @@ mod asynch {
         clock.block_on(call)
     }
 
+    mod bytes;
     mod faults;
     mod features;
     pub mod rig;
