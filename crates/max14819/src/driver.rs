@@ -264,7 +264,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
             let operation = self.engine.operation(Transfer::Write, slot);
             let result = self.spi.transaction(&mut [operation]).await;
             result.map_err(Error::Bus)?;
-            self.engine.complete(Transfer::Write, slot);
+            self.engine.complete_write(slot);
         }
         Ok(())
     }

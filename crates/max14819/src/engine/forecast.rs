@@ -9,6 +9,9 @@ use iolink_phy::{Instant, Rate};
 /// No wait of the driver is this long. A time further ahead lies in the past of a wrapped clock.
 const HORIZON_US: u32 = 1 << 22;
 
+/// What replacing a kept message takes: three transactions and one more poll.
+const SWAP_US: u32 = 16;
+
 /// Whether `time` has come, even if the last poll was over half the clock's range ago.
 #[inline]
 pub(super) fn reached(now: Instant, time: Instant) -> bool {
@@ -98,11 +101,11 @@ impl Forecast {
         self.origin.after_us(self.period.wrapping_add(self.drift()))
     }
 
-    /// Whether an exchange that began before `now` would end before that of the next tick can.
+    /// Whether an exchange that began during a swap at `now` would end before the next tick's can.
     #[inline]
     pub fn has_room(&self, now: Instant) -> bool {
         let next = self.period.wrapping_add(self.shortest);
-        since(now, self.origin).saturating_add(self.longest) <= next
+        since(now.after_us(SWAP_US), self.origin).saturating_add(self.longest) <= next
     }
 
     /// When the exchange must be over.

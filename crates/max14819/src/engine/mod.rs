@@ -188,6 +188,7 @@ impl Engine {
     #[inline(never)]
     fn make_up_for(&mut self, transfer: Transfer, index: u8) {
         self.pending = None;
+        self.done &= !done::QUIET;
         let port = select(&mut self.ports, index);
         match transfer {
             Transfer::Fetch | Transfer::Load | Transfer::Start => {

@@ -6,7 +6,7 @@ use iolink_phy::{Faults, Message, Pace, PortMode, Rate, Refusal};
 use super::backlog::{Backlog, chore};
 use super::health::{CLOCK_MISSING, LEVELS};
 use super::port::{Phase, Port};
-use super::{Engine, READ, Transfer, select};
+use super::{Engine, READ, Transfer, done, select};
 use crate::Led;
 use crate::register::{
     ChanStat, Clock, CqCfg, CqCtrl, CqErr, DeviceDly, Interrupt, InterruptEn, IoStCfg, LedCtrl,
@@ -194,7 +194,15 @@ impl Engine {
     /// Takes in a direct transaction, and gives the byte that it read.
     pub fn complete_direct(&mut self) -> u8 {
         self.take_status();
+        self.done &= !done::QUIET;
         self.buffer[1]
+    }
+
+    /// Takes in a write outside `poll`. What its status says of IRQ is stale by the next poll.
+    pub fn complete_write(&mut self, slot: u8) {
+        self.take_status();
+        self.done &= !done::QUIET;
+        self.complete_register_access(Transfer::Write, slot);
     }
 
     /// Latches what a read of the user's has cleared. False if the value cannot be the chip's.

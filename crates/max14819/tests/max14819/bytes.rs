@@ -13,8 +13,9 @@ use super::rig::send;
 use super::{MasterPhy, Max14819, run};
 use crate::sensor::{Seen, every};
 
-/// MOSI and MISO of each transaction.
-type Script<'a> = &'a [(&'a [u8], &'a [u8])];
+/// MOSI and MISO of a transaction.
+type Bytes<'a> = (&'a [u8], &'a [u8]);
+type Script<'a> = &'a [Bytes<'a>];
 
 fn transaction(mosi: &[u8], miso: &[u8]) -> [Transaction<u8>; 3] {
     let (mosi, mut miso) = (mosi.to_vec(), miso.to_vec());
@@ -100,8 +101,8 @@ impl Bench {
     /// A chip with the default configuration, after its first poll.
     fn new() -> Self {
         let mut bench = Self::with(Config::new(), &DEFAULT);
-        let channels: (&[u8], &[u8]) = (&[0x8C, 0, 0], &[0, 0x32, 0x32]);
-        let calm: (&[u8], &[u8]) = (&[0x8C, 0, 0], &[0, 0x02, 0x02]);
+        let channels: Bytes<'_> = (&[0x8C, 0, 0], &[0, 0x32, 0x32]);
+        let calm: Bytes<'_> = (&[0x8C, 0, 0], &[0, 0x02, 0x02]);
         assert_eq!(
             bench.poll(0, &[channels, STATUS, INTERRUPTS, calm, STATUS]),
             None
@@ -150,16 +151,16 @@ impl Drop for Bench {
     }
 }
 
-const INTERRUPTS: (&[u8], &[u8]) = (&[0x82, 0, 0], &[0, 0, 0x83]);
-const STATUS: (&[u8], &[u8]) = (&[0x9D, 0, 0], &[0, 0xC1, 0]);
-const NO_ERRORS: (&[u8], &[u8]) = (&[0x88, 0], &[]);
-const NOT_LATE: (&[u8], &[u8]) = (&[0x94, 0], &[0, 0x23]);
-const READY: (&[u8], &[u8]) = (&[0x83, 0], &[0x11, 0x83]);
+const INTERRUPTS: Bytes<'_> = (&[0x82, 0, 0], &[0, 0, 0x83]);
+const STATUS: Bytes<'_> = (&[0x9D, 0, 0], &[0, 0xC1, 0]);
+const NO_ERRORS: Bytes<'_> = (&[0x88, 0], &[]);
+const NOT_LATE: Bytes<'_> = (&[0x94, 0], &[0, 0x23]);
+const READY: Bytes<'_> = (&[0x83, 0], &[0x11, 0x83]);
 
 /// A read of MinCycleTime, and a device's answer of 2.3 ms.
 const PROBE: (MSequence, Mc) = (MSequence::TYPE_0, Mc(0xA2));
-const LOAD: (&[u8], &[u8]) = (&[0x00, 2, 2, 0xA2, 0x00], &[]);
-const FETCH: (&[u8], &[u8]) = (&[0x80, 0, 0, 0], &[0x11, 2, 0x17, 0x1B]);
+const LOAD: Bytes<'_> = (&[0x00, 2, 2, 0xA2, 0x00], &[]);
+const FETCH: Bytes<'_> = (&[0x80, 0, 0, 0], &[0x11, 2, 0x17, 0x1B]);
 
 fn answer() -> Option<(u8, Seen)> {
     Some((0, Seen::Reply(vec![0x17, 0x1B])))
@@ -286,8 +287,8 @@ fn a_wake_up_leaves_the_rate_in_every_later_command() {
     bench.driver.set_supply(1, true).unwrap();
     bench.driver.set_mode(1, PortMode::IoLink).unwrap();
     bench.driver.wake_up(1).unwrap();
-    let (errors, delay): ((&[u8], &[u8]), (&[u8], &[u8])) =
-        ((&[0x89, 0], &[0, 0x80]), (&[0x95, 0], &[0, 0x23]));
+    let errors: Bytes<'_> = (&[0x89, 0], &[0, 0x80]);
+    let delay: Bytes<'_> = (&[0x95, 0], &[0, 0x23]);
     let start: Script<'_> = &[
         (&[0x03, 0x81], &[]),
         (&[0x19, 0x51], &[]),
@@ -352,8 +353,7 @@ fn a_run_starts_the_timer_then_loads_then_keeps() {
             0 => start,
             1..8 => &[LOAD],
             8 => &[(&[0x0A, 0x1E], &[]), LOAD],
-            // With no pin, the driver has to ask whether IRQ is released.
-            _ => &[(&[0x83, 0], &[0, 0x83])],
+            _ => &[],
         };
         assert_eq!(bench.poll(now, script), None);
         now += if cycle == 0 { 1_200 } else { 2_392 };

@@ -6,6 +6,7 @@
 
 mod arbitrary;
 mod cancel;
+mod contract;
 mod layout;
 mod sensor;
 
