@@ -120,7 +120,9 @@ impl Checks<'_> {
         bench.power(PortMode::IoLink);
         assert_eq!(bench.phy.wake_up(0), Ok(()));
         assert_eq!(bench.next(300 * MS), Some((0, Seen::NoDevice)));
-        assert!((1..=3).contains(&monitor.take_pulses().len()));
+        // A chip may drive the old level for a moment after each pulse.
+        let pulses = monitor.take_pulses();
+        assert!((1..=3).contains(&pulses.iter().filter(|pulse| pulse.high).count()));
 
         // A wake-up that is given up has no outcome, and does not spoil the next.
         assert_eq!(bench.phy.wake_up(0), Ok(()));
