@@ -83,7 +83,7 @@ impl<P: MasterPhy, const N: usize, S: DataStorage, const ISDU: usize> Master<P, 
         }
         for _ in 0..burst(N) {
             match self.phy.poll(now) {
-                Ok(Some((number, event))) => {
+                Ok(Some((number, ref event))) => {
                     self.ports.handle(now, number, event);
                     self.ports.succeed(now, true);
                     (self.ports).serve(now, number, &mut self.storage, forward!(self.phy));

@@ -102,11 +102,9 @@ impl<S: DataStorage, const ISDU: usize> Engine<S, ISDU> {
     }
 
     /// Takes what the PHY reports. An outcome that nothing waits for is ignored.
-    #[inline(always)]
+    #[inline]
     pub fn handle(&mut self, now: Instant, event: MasterEvent<'_>) {
-        if !self.port.handle_idle(&event) {
-            self.port.handle(now, event);
-        }
+        self.port.handle(now, &event);
     }
 
     /// Tells that the PHY refused the latest request. The port starts over.

@@ -2,7 +2,7 @@
 
 use iolink_phy::{
     Channel, Faults, Instant, LineError, MAX_MESSAGE_LEN, MSequence, MasterCommand, MasterEvent,
-    Message, Pace, PortMode, Reply, UartFrame, page_address, timing,
+    Mc, Message, Pace, PortMode, Reply, UartFrame, page_address, timing,
 };
 
 use super::clock::{Stamp, is_due};
@@ -46,9 +46,9 @@ pub(super) enum Purpose {
 }
 
 impl<const ISDU: usize> Port<ISDU> {
-    /// Takes the reply to an idle message, if that is all there is to do.
+    /// Takes a report of the PHY, on a short path if it is the reply to an idle message.
     #[inline(always)]
-    pub(super) fn handle_idle(&mut self, event: &MasterEvent<'_>) -> bool {
+    pub(super) fn handle(&mut self, now: Instant, event: &MasterEvent<'_>) {
         if self.turn == Turn::Idling
             && let MasterEvent::Reply(reply) = event
             && let Ok((_, data)) = reply.split(self.sequence, IDLE)
@@ -57,9 +57,9 @@ impl<const ISDU: usize> Port<ISDU> {
             self.input.update(data, reply.cks().pd_valid());
             self.counters.cycles = self.counters.cycles.wrapping_add(1);
             self.turn = Turn::Repeat;
-            return true;
+        } else {
+            self.handle_other(now, event);
         }
-        false
     }
 
     /// The idle message again. The turn must be [`Turn::Repeat`].
@@ -136,11 +136,11 @@ impl<const ISDU: usize> Port<ISDU> {
 
     #[cold]
     #[inline(never)]
-    pub(super) fn handle(&mut self, now: Instant, event: MasterEvent<'_>) {
+    fn handle_other(&mut self, now: Instant, event: &MasterEvent<'_>) {
         self.disturb();
         let sent = self.turn == Turn::Sent;
         let waking = sent && self.state == PortState::Searching;
-        match event {
+        match *event {
             MasterEvent::Reply(reply) if sent && !waking => self.replied(now, reply),
             MasterEvent::Failed(error) if sent && !waking => self.failed(now, error),
             MasterEvent::Connected(rate) if waking => {
@@ -335,7 +335,7 @@ impl<const ISDU: usize> Port<ISDU> {
     }
 
     /// Gives the on-request slot to a master command, else to events, else to the ISDU channel.
-    fn choose(&mut self) -> (Purpose, (iolink_phy::Mc, u8)) {
+    fn choose(&mut self) -> (Purpose, (Mc, u8)) {
         let interleaved = self.sequence.is_interleaved();
         if interleaved && self.flags.contains(Flags::SEGMENT_NEXT) {
             return (Purpose::Segment, (self.next_segment(), 0));

@@ -92,9 +92,9 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
 
     /// Takes a report of the PHY.
     #[inline(always)]
-    pub(super) fn handle(&mut self, now: Instant, number: u8, event: MasterEvent<'_>) {
+    pub(super) fn handle(&mut self, now: Instant, number: u8, event: &MasterEvent<'_>) {
         if let Some(engine) = self.engines.get_mut(usize::from(number)) {
-            engine.handle(now, event);
+            engine.port.handle(now, event);
         }
     }
 
@@ -166,12 +166,13 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
         self.urgent = false;
         let mut earliest = now.after_us(HORIZON_US);
         for number in 0..N as u8 {
-            let Some(port) = self.port_for_scan(number) else {
+            let Some(Engine { port, .. }) = self.engines.get_mut(usize::from(number)) else {
                 break;
             };
             let urgent = port.flags.intersects(Flags::URGENT);
             let due = port.turn != Turn::Rest && is_due(now, port.deadline);
             if urgent && due && !timers && port.turn == Turn::Sent {
+                // Keeps the watchdog off until the PHY has been polled.
                 port.deadline = now.after_us(1);
             }
             if urgent || (due && timers) {
@@ -184,11 +185,6 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
             }
         }
         self.deadline = earliest;
-    }
-
-    fn port_for_scan(&mut self, number: u8) -> Option<&mut Port<ISDU>> {
-        let engine = self.engines.get_mut(usize::from(number));
-        engine.map(Engine::port_mut)
     }
 
     /// The PHY has failed, and is to be polled again at `retry`.

@@ -245,18 +245,32 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
             }
             let mut reports = burst(N);
             let deadline = loop {
-                match self.phy.poll(now).await {
-                    Ok(Some((number, event))) => {
-                        (self.state).with(|shared| shared.ports.handle(now, number, event));
-                        self.serve(now, number);
-                    }
+                // The report is taken where it lies: awaiting it would copy it twice.
+                let report = {
+                    let state = self.state;
+                    let mut poll = pin!(self.phy.poll(now));
+                    poll_fn(move |context| {
+                        Poll::Ready(match &poll.as_mut().poll(context) {
+                            Poll::Pending => return Poll::Pending,
+                            Poll::Ready(Ok(Some((number, event)))) => {
+                                state.with(|shared| shared.ports.handle(now, *number, event));
+                                Ok(Some(*number))
+                            }
+                            Poll::Ready(Ok(None)) => Ok(None),
+                            Poll::Ready(Err(error)) => Err(PhyError::from(error)),
+                        })
+                    })
+                    .await
+                };
+                match report {
+                    Ok(Some(number)) => self.serve(now, number),
                     Ok(None) => match self.settle(now) {
                         Some(deadline) => break deadline,
                         None => self.scan(now, true),
                     },
                     Err(error) => {
                         rest = Rest::Deaf;
-                        break self.fail(now, (&error).into());
+                        break self.fail(now, error);
                     }
                 }
                 reports -= 1;
