@@ -12,3 +12,5 @@ mod runners;
 mod sensor;
 mod startup;
 mod storage;
+#[cfg(feature = "embassy-time")]
+mod timer;

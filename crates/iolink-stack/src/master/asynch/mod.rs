@@ -182,6 +182,8 @@ where
     M: RawMutex,
 {
     const { assert!(N <= P::PORTS as usize, "the PHY has fewer ports") };
+    // A state that served another PHY would take its ports for configured.
+    *state = State::new();
     let state = &*state;
     let runner = Runner {
         state,
