@@ -121,7 +121,7 @@ impl Port {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn expect_tick(&mut self, now: Instant) {
         let missed = self.forecast.is_superseded(now);
         self.forecast.tick();
@@ -132,6 +132,7 @@ impl Port {
     }
 
     #[cold]
+    #[inline(never)]
     fn lose_track(&mut self, phase: Phase, now: Instant) {
         self.forecast.blur(now);
         (self.phase, self.due) = (phase, self.forecast.closes_at_worst(now));

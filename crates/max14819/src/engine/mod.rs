@@ -341,7 +341,7 @@ impl Engine {
         Step::Again
     }
 
-    #[inline]
+    #[inline(never)]
     fn take_status(&mut self) {
         let status = self.buffer[0];
         (self.pending, self.status, self.heard) = (None, status, self.now);
