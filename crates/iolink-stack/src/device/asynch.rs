@@ -56,6 +56,34 @@ use crate::isdu;
 /// How often the transceiver is polled while its interrupt line cannot be awaited.
 const BLIND_POLL_US: u32 = 1_000;
 
+/// Formats a type as its name, since its content is behind the lock.
+macro_rules! opaque {
+    ($($name:ident[$($parameter:tt),*];)*) => {$(
+        impl<$($parameter,)* M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug
+            for $name<$($parameter,)* M, ISDU, EVENTS>
+        {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+
+        #[cfg(feature = "defmt")]
+        impl<$($parameter,)* M: RawMutex, const ISDU: usize, const EVENTS: usize> defmt::Format
+            for $name<$($parameter,)* M, ISDU, EVENTS>
+        {
+            fn format(&self, f: defmt::Formatter<'_>) {
+                defmt::write!(f, "{=str}", stringify!($name));
+            }
+        }
+    )*};
+}
+
+opaque! {
+    State[];
+    Runner['s, P, T];
+    Handle['s];
+}
+
 struct Shared<const ISDU: usize, const EVENTS: usize> {
     engine: Engine<ISDU, EVENTS>,
     sio_output: Option<SioOutput>,
@@ -146,12 +174,6 @@ impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Default for State<M, I
     }
 }
 
-impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug for State<M, ISDU, EVENTS> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("State").finish_non_exhaustive()
-    }
-}
-
 /// Makes a device in SIO. Nothing happens until the runner runs.
 ///
 /// # Errors
@@ -199,14 +221,6 @@ pub struct Runner<
     timer: T,
     state: &'s State<M, ISDU, EVENTS>,
     reply: [u8; MAX_REPLY_LEN],
-}
-
-impl<P, T, M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug
-    for Runner<'_, P, T, M, ISDU, EVENTS>
-{
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Runner").finish_non_exhaustive()
-    }
 }
 
 impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize>
@@ -366,14 +380,6 @@ impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Clone for Handle<'_, M
 }
 
 impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Copy for Handle<'_, M, ISDU, EVENTS> {}
-
-impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> fmt::Debug
-    for Handle<'_, M, ISDU, EVENTS>
-{
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Handle").finish_non_exhaustive()
-    }
-}
 
 impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> Handle<'_, M, ISDU, EVENTS> {
     fn engine<R>(&self, step: impl FnOnce(&mut Engine<ISDU, EVENTS>) -> R) -> Option<R> {

@@ -13,6 +13,7 @@ use crate::isdu;
 ///
 /// [`Engine`] explains `ISDU` and `EVENTS`, and the [module](super) has an example.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Device<P, const ISDU: usize = { isdu::MAX_LEN }, const EVENTS: usize = DEFAULT_EVENTS> {
     phy: P,
     engine: Engine<ISDU, EVENTS>,

@@ -258,6 +258,7 @@ fn back_to_box_is_silent_until_a_power_cycle() {
         (bench.try_send(0xA2, &[]), bench.state()),
         (None, LinkState::Silent)
     );
+    assert_eq!(bench.engine.deadline(), None);
     let fresh = Bench::preoperate();
     assert!(
         fresh

@@ -16,6 +16,7 @@ fn is(entry: &Entry, mode: Mode) -> bool {
 
 /// In order: conditions that the master knows to be active, then events that it has yet to confirm.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)]
 pub(in crate::device) struct Events<const N: usize> {
     len: u8,

@@ -17,6 +17,7 @@ pub(super) const PAIR: usize = 2;
 /// just before that place instead, so the input data is never moved. In interleaved mode that
 /// leaves 30 octets free at the front, which hold the rest of the value that is being sent.
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)] // A Cortex-M0 reaches the first 32 octets of a struct in one instruction.
 pub(super) struct Frame {
     od_start: u8,

@@ -369,9 +369,11 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
 
     #[inline(never)]
     fn enter(&mut self, state: LinkState, sequence: MSequence) {
-        if self.state == LinkState::Silent {
-            return;
-        }
+        let state = if self.state == LinkState::Silent {
+            self.state
+        } else {
+            state
+        };
         (self.state, self.sequence, self.setup_changed) = (state, sequence, true);
         (self.sio_at, self.pending, self.staged) = (None, None, NOTHING);
         self.output.disable();

@@ -37,6 +37,7 @@ pub struct Setup {
 
 /// What has happened that concerns the parameters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(super) struct Notices {
     /// The master has fallen back or started over.
     pub restarted: bool,
@@ -56,6 +57,7 @@ impl Notices {
 
 /// A restart that waits until the master has its response.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(super) struct Restart {
     pub state: LinkState,
     pub identity: u8,
@@ -82,6 +84,7 @@ pub(super) struct Restart {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)] // What the reply path needs comes first, where a Cortex-M0 reaches it fastest.
 pub struct Engine<const ISDU: usize = { isdu::MAX_LEN }, const EVENTS: usize = DEFAULT_EVENTS> {
     sequence: MSequence,

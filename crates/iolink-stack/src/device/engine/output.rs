@@ -5,6 +5,7 @@ use iolink_phy::{Instant, MAX_PD_LEN, driver::copy};
 use super::frame::PAIR;
 
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)]
 pub(super) struct Output {
     /// Whether the master has declared its data valid.

@@ -5,6 +5,7 @@ use iolink_phy::{Page1, Revision, page_address as address};
 use crate::device::{Description, unconfirmed::FILLER};
 
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)]
 pub(super) struct Pages {
     /// 0 for the device's own page, or the number of a compatible one, from 1.

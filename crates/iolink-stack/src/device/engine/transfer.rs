@@ -9,6 +9,7 @@ const READ_START: Mc = Mc::read(Channel::Isdu, FlowCtrl::START.0);
 const WRITE_START: Mc = Mc::write(Channel::Isdu, FlowCtrl::START.0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 enum Phase {
     Idle,
     Receiving,
@@ -22,6 +23,7 @@ enum Phase {
 }
 
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)]
 pub(in crate::device) struct Transfer<const N: usize> {
     phase: Phase,

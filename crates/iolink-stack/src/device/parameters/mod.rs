@@ -84,6 +84,7 @@ impl Application for () {}
 
 /// Block parameterisation (10.3.5), by system commands or by data storage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 enum Block {
     None,
     Upload,
@@ -103,6 +104,7 @@ impl Block {
 /// `N` is at least [`Description::parameter_octets`]. Twice that is kept, so that changes can be
 /// undone. This lives with the application, apart from the device; see the [module](super).
 #[derive(Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)] // A Cortex-M0 reaches the first 32 octets of a struct in one instruction.
 pub struct Parameters<'a, const N: usize> {
     description: &'a Description<'a>,
