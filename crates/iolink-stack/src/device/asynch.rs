@@ -191,9 +191,10 @@ pub fn new<'s, P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVE
     ),
     ConfigError,
 > {
+    Engine::<ISDU, EVENTS>::check(description)?;
     *state = State::new();
     let engine = &mut state.shared.get_mut().get_mut().engine;
-    engine.describe(description)?;
+    engine.describe(description);
     phy.configure(description.rate, engine.sequence())
         .map_err(ConfigError::Refused)?;
     Ok((

@@ -1,6 +1,6 @@
 //! The engine joined to a blocking transceiver.
 
-use iolink_phy::{DeviceEvent, Error, Faults, Instant, SioOutput, blocking::DevicePhy};
+use iolink_phy::{DeviceEvent, Error, Faults, Instant, MSequence, SioOutput, blocking::DevicePhy};
 
 use super::{
     Application, ConfigError, DEFAULT_EVENTS, DataError, Description, Engine, MAX_STEPS,
@@ -41,15 +41,17 @@ impl<P: DevicePhy, const ISDU: usize, const EVENTS: usize> Device<P, ISDU, EVENT
     /// As for [`Engine::sized`], or the transceiver refuses the description.
     #[inline]
     pub fn sized(mut phy: P, description: &Description<'_>) -> Result<Self, ConfigError> {
-        let engine = Engine::sized(description)?;
-        phy.configure(description.rate, engine.sequence())
+        Engine::<ISDU, EVENTS>::check(description)?;
+        phy.configure(description.rate, MSequence::TYPE_0)
             .map_err(ConfigError::Refused)?;
-        Ok(Self {
+        let mut device = Self {
             phy,
-            engine,
+            engine: Engine::blank(),
             polled: Instant::default(),
             unfinished: false,
-        })
+        };
+        device.engine.describe(description);
+        Ok(device)
     }
 
     /// Answers the master and runs the timers. It never waits, and runs no application code.
@@ -64,26 +66,37 @@ impl<P: DevicePhy, const ISDU: usize, const EVENTS: usize> Device<P, ISDU, EVENT
         loop {
             let outcome = self.step(now);
             steps += 1;
-            if steps == MAX_STEPS {
-                self.engine.complete(now);
-                self.engine.tick(now);
-            }
-            let setup = self.engine.settle(now, &outcome);
-            if let Some(setup) = setup {
-                // Only a rate can be refused, and `sized` has seen this one accepted.
-                _ = self.phy.configure(setup.rate, setup.sequence);
-                if setup.sio {
-                    self.phy.enter_sio();
-                }
-            }
-            self.polled = now;
-            self.unfinished = outcome
-                .as_ref()
-                .is_ok_and(|reported| *reported || setup.is_some());
-            if !self.unfinished || steps == MAX_STEPS {
+            if !self.settle(now, &outcome, steps == MAX_STEPS) {
                 return outcome.map(drop);
             }
         }
+    }
+
+    /// Does all that could wait for the reply, and tells whether to poll again.
+    #[inline(never)]
+    fn settle(
+        &mut self,
+        now: Instant,
+        outcome: &Result<bool, Error<P::BusError>>,
+        last: bool,
+    ) -> bool {
+        if last {
+            self.engine.complete(now);
+            self.engine.tick(now);
+        }
+        let setup = self.engine.settle(now, outcome);
+        if let Some(setup) = setup {
+            // Only a rate can be refused, and `sized` has seen this one accepted.
+            _ = self.phy.configure(setup.rate, setup.sequence);
+            if setup.sio {
+                self.phy.enter_sio();
+            }
+        }
+        self.polled = now;
+        self.unfinished = outcome
+            .as_ref()
+            .is_ok_and(|reported| *reported || setup.is_some());
+        self.unfinished && !last
     }
 
     /// Takes one report from the transceiver, if it has any.

@@ -71,6 +71,7 @@
 //! | A message with a bad parity or checksum | No answer; the state is kept. |
 //! | An unimplemented page address | Reads 0. |
 //! | Interleaved data of odd length | Padded with a final 0. |
+//! | Interleaved data in another order than all in, then all out | Dropped, or marked invalid. |
 //! | IDLE_2 | The same as IDLE_1. |
 //! | An ISDU segment twice, or out of order | Taken once; drops the service. |
 //! | A system command on page 1 twice in a row | Taken as a repeat, and carried out once. |
@@ -80,6 +81,7 @@
 //! | Data_Storage_Size | Counts [four octets](crate::isdu::storage::ENTRY_OVERHEAD) more for each entry. |
 //! | Parameter_Checksum | A CRC-32 of the stored parameters. |
 
+mod alarm;
 pub mod asynch;
 mod blocking;
 mod description;

@@ -176,3 +176,16 @@ fn revision_1_0_reports_each_change_of_validity_as_an_event() {
     bench.send(0x40, &[0]);
     assert!(!bench.idle().event);
 }
+
+#[test]
+fn interleaved_input_and_output_out_of_turn_are_never_mixed() {
+    let mut bench = interleaved(0x11, 4, 4);
+    bench.command(0x98);
+    bench.engine.set_input(&[1, 2, 3, 4]).unwrap();
+    bench.send(0x80, &[]);
+    assert!(!bench.send(0x00, &[5, 6]).invalid);
+    assert!(bench.send(0x82, &[]).invalid);
+    assert!(!bench.send(0x80, &[]).invalid);
+    bench.send(0x02, &[7, 8]);
+    assert_eq!(bench.engine.output(), None);
+}

@@ -93,6 +93,7 @@ pub const TABLE: &[Parameter] = &[
             Err(ErrorType::OUT_OF_RANGE)
         }
     }),
+    Parameter::signed(0x4D, 10, 0),
     Parameter::text(0x1234, 232, ""),
 ];
 

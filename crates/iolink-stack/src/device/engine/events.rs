@@ -2,7 +2,7 @@
 
 use iolink_phy::Instant;
 
-use crate::device::DataError;
+use crate::device::{DataError, alarm::Alarm};
 use crate::event::{Event, EventCode, Mode, Qualifier, SLOTS, Severity};
 
 /// The least time from the master's confirmation of an "appears" to the next "disappears".
@@ -27,7 +27,7 @@ pub(in crate::device) struct Events<const N: usize> {
     frozen: bool,
     pub error_count: u16,
     /// Until when a "disappears" has to wait.
-    pub(super) hold: Option<Instant>,
+    pub(super) hold: Alarm,
     entries: [Entry; N],
 }
 
@@ -39,7 +39,7 @@ impl<const N: usize> Events<N> {
             offered: 0,
             frozen: false,
             error_count: 0,
-            hold: None,
+            hold: Alarm::OFF,
             entries: [[0; 3]; N],
         }
     }
@@ -105,7 +105,7 @@ impl<const N: usize> Events<N> {
     /// Fills the event memory unless it is frozen, and tells whether anything is in it.
     pub(super) fn offer(&mut self) -> bool {
         if N > 0 && !self.frozen {
-            let mut hold = self.hold.is_some();
+            let mut hold = self.hold.is_set();
             let waiting = self
                 .entries()
                 .iter()
@@ -154,7 +154,7 @@ impl<const N: usize> Events<N> {
                 .get(position)
                 .is_some_and(|e| is(e, Mode::Appears));
             if appears && position >= known {
-                self.hold = Some(now.after_us(APPEARANCE_US));
+                self.hold = Alarm::at(now.after_us(APPEARANCE_US));
             }
             if self.active(position).is_none() {
                 self.remove(position);

@@ -15,7 +15,8 @@ pub(super) const PAIR: usize = 2;
 ///
 /// The on-request data ends where the input data starts. A sequence without input data has its CKS
 /// just before that place instead, so the input data is never moved. In interleaved mode that
-/// leaves 30 octets free at the front, which hold the rest of the value that is being sent.
+/// leaves 30 octets free at the front, which hold the value that is on its way: first the input,
+/// then the output.
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)] // A Cortex-M0 reaches the first 32 octets of a struct in one instruction.
@@ -68,14 +69,42 @@ impl Frame {
     pub fn set_od(&mut self, data: &[u8]) {
         let range = self.od_range();
         let od = self.octets.get_mut(range).unwrap_or_default();
-        let used = data.len().min(od.len());
-        match (&mut *od, data) {
-            ([slot, ..], [octet]) => *slot = *octet,
+        let used = data.len().min(od.len()) as u8;
+        // The usual sizes are copied faster than memcpy can start.
+        match (od, data) {
+            ([first], [a, ..]) => *first = *a,
+            ([first, second], [a, b, ..]) => (*first, *second) = (*a, *b),
+            (_, []) => {}
             (od, data) => copy(od, data),
         }
-        let before = core::mem::replace(&mut self.od_used, used as u8);
-        if let Some(stale @ [_, ..]) = od.get_mut(used..before.into()) {
-            stale.fill(0);
+        if self.od_used > used {
+            self.clear_od_from(used);
+        }
+        self.od_used = used;
+    }
+
+    /// The same for one octet, which is all that counts on the page and diagnosis channels.
+    #[inline]
+    pub fn set_octet(&mut self, octet: u8) {
+        if let Some(slot) = self.octets.get_mut(usize::from(self.od_start)) {
+            *slot = octet;
+        }
+        if self.od_used > 1 {
+            self.clear_od_from(1);
+        }
+        self.od_used = 1;
+    }
+
+    #[inline(never)]
+    fn clear_od_from(&mut self, used: u8) {
+        let start = usize::from(self.od_start);
+        match self
+            .octets
+            .get_mut(start + usize::from(used)..start + usize::from(self.od_used))
+        {
+            None | Some([]) => {}
+            Some([stale]) => *stale = 0,
+            Some(stale) => stale.fill(0),
         }
     }
 
@@ -93,6 +122,15 @@ impl Frame {
 
     pub fn set_input(&mut self, data: &[u8]) {
         copy(self.octets.get_mut(INPUT..).unwrap_or_default(), data);
+    }
+
+    /// The free octets of interleaved mode, and the on-request data.
+    pub fn spare_and_pair(&mut self) -> (&mut [u8], &[u8]) {
+        let (spare, rest) = self
+            .octets
+            .split_at_mut_checked(MAX_PD_LEN - PAIR)
+            .unwrap_or_default();
+        (spare, rest.get(..PAIR).unwrap_or_default())
     }
 
     /// Holds the present input data for the interleaved reads at offsets above 0.

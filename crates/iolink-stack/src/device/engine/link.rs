@@ -6,7 +6,7 @@ use iolink_phy::{
 };
 
 use super::{Engine, NOTHING, Setup};
-use crate::device::{LinkState, unconfirmed};
+use crate::device::{LinkState, alarm::Alarm, unconfirmed};
 use crate::event::StatusCode;
 use crate::isdu::SystemCommand;
 
@@ -23,11 +23,11 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// Gives the reply to a message, with its checksum bits zero, and does nothing that can wait.
     /// Call [`complete`](Self::complete) once the reply is on its way, or has failed.
     ///
-    /// There is no reply in [`LinkState::Silent`], nor to a message that was checked against
-    /// another [`sequence`](Self::sequence).
+    /// The message is one of the present [`sequence`](Self::sequence). There is no reply in
+    /// [`LinkState::Silent`].
     #[inline]
     pub fn receive(&mut self, message: Message<'_>) -> Option<&[u8]> {
-        if message.sequence() != self.sequence || self.state == LinkState::Silent {
+        if self.state == LinkState::Silent {
             return None;
         }
         let mc = message.mc();
@@ -50,11 +50,11 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         };
         self.status.messages = self.status.messages.wrapping_add(1);
         if matches!(self.state, LinkState::Sio | LinkState::Awake) {
-            (self.state, self.sio_at) = (LinkState::Startup, None);
+            (self.state, self.sio_at) = (LinkState::Startup, Alarm::OFF);
         }
         if self.output.enabled && self.is_output_whole(mc) {
             let silence = unconfirmed::SILENT_CYCLES * self.cycle_us();
-            self.output.expiry = Some(now.after_us(silence));
+            self.output.expiry = Alarm::at(now.after_us(silence));
         }
         let previous_command = self.page_command.take();
         let octet = self.frame.od().first().copied().unwrap_or_default();
@@ -89,11 +89,12 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
 
     /// Takes note of anything else that a transceiver reports. A message is left to
     /// [`receive`](Self::receive).
+    #[inline(never)]
     pub fn notify(&mut self, now: Instant, event: DeviceEvent<'_>) {
         match event {
             DeviceEvent::WakeUp => {
                 self.enter(LinkState::Awake, MSequence::TYPE_0);
-                self.sio_at = Some(now.after_us(SIO_RETURN_US));
+                self.sio_at = Alarm::at(now.after_us(SIO_RETURN_US));
             }
             DeviceEvent::Failed(error) => self.count(error),
             DeviceEvent::Faults(faults) => {
@@ -109,20 +110,20 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     }
 
     /// Runs the timers. Call it at the [`deadline`](Self::deadline), and after each message.
+    #[inline(never)]
     pub fn tick(&mut self, now: Instant) {
-        let is_due = |timer: Option<Instant>| timer.is_some_and(|at| now.has_reached(at));
-        if is_due(self.output.expiry) {
+        if self.output.expiry.is_due(now) {
             self.output.expire();
         }
-        if EVENTS > 0 && is_due(self.events.hold) {
-            self.events.hold = None;
+        if EVENTS > 0 && self.events.hold.is_due(now) {
+            self.events.hold = Alarm::OFF;
             self.refresh_cks();
         }
         if let Some(restart) = self.restart.take_if(|_| self.transfer.is_idle()) {
             self.adopt(restart.identity);
             self.enter(restart.state, MSequence::TYPE_0);
         }
-        if is_due(self.sio_at) {
+        if self.sio_at.is_due(now) {
             self.enter(LinkState::Sio, MSequence::TYPE_0);
         }
     }
@@ -131,7 +132,10 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         let timers = [self.output.expiry, self.events.hold, self.sio_at];
-        timers.into_iter().flatten().reduce(Instant::earlier)
+        timers
+            .into_iter()
+            .filter_map(Alarm::time)
+            .reduce(Instant::earlier)
     }
 
     /// The sequence of the messages to come.
@@ -213,7 +217,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     }
 
     /// Saves a write's on-request data, in the part of the frame that its reply leaves out.
-    #[inline(never)]
+    #[inline]
     fn keep(&mut self, mc: Mc, od: &[u8]) {
         const VALID: u8 = MasterCommand::ProcessDataOutputOperate as u8;
         const INVALID: u8 = MasterCommand::DeviceOperate as u8;
@@ -224,7 +228,12 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             _ => {}
         }
         self.staged = NOTHING;
-        self.frame.set_od(od);
+        match (mc.channel(), od) {
+            (Channel::Page | Channel::Diagnosis, [octet, ..]) | (_, [octet]) => {
+                self.frame.set_octet(*octet)
+            }
+            _ => self.frame.set_od(od),
+        }
     }
 
     /// Puts the answer to a read into the frame.
@@ -240,6 +249,9 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             (Channel::Process, offset) if self.sequence.is_interleaved() => {
                 if offset == 0 {
                     self.hold_input();
+                } else if self.held_lost {
+                    self.held_valid = false;
+                    self.refresh_cks();
                 }
                 return self
                     .frame
@@ -250,7 +262,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             (Channel::Diagnosis, address) if self.is_identified() => self.events.read(address),
             _ => 0,
         };
-        self.frame.set_od(&[octet]);
+        self.frame.set_octet(octet);
     }
 
     /// Stages the answer to the read that is likely to come next.
@@ -262,6 +274,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
 
     fn hold_input(&mut self) {
         self.frame.hold_input(self.input_len);
+        (self.held_lost, self.output.gathered) = (false, 0);
         if core::mem::replace(&mut self.held_valid, self.input_valid) != self.input_valid {
             self.refresh_cks();
         }
@@ -272,9 +285,11 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             return true;
         }
         let carries_output = !mc.is_read() && mc.channel() == Channel::Process;
-        let whole = carries_output && self.output.gather(mc.address(), self.frame.od());
+        self.held_lost |= carries_output;
+        let (spare, pair) = self.frame.spare_and_pair();
+        let whole = carries_output && self.output.gather(mc.address(), pair, spare);
         // Between two whole values, any message shows that the master is there.
-        whole || self.output.expiry.is_some()
+        whole || self.output.expiry.is_set()
     }
 
     /// The validity to report. It only has a meaning in OPERATE, and with input data.
@@ -311,8 +326,8 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         let capability = self.pages.page().capability();
         let modern = !self.pages.revision().is_legacy();
         match (command, self.state) {
-            (MasterCommand::Fallback, _) if self.sio_at.is_none() => {
-                self.sio_at = Some(now.after_us(self.fallback_us()));
+            (MasterCommand::Fallback, _) if !self.sio_at.is_set() => {
+                self.sio_at = Alarm::at(now.after_us(self.fallback_us()));
             }
             (MasterCommand::MasterIdent | MasterCommand::DeviceStartup, _) => {
                 // With TYPE_0 in use, MasterIdent may be the only sign of a master starting over.
@@ -375,7 +390,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             state
         };
         (self.state, self.sequence, self.setup_changed) = (state, sequence, true);
-        (self.sio_at, self.pending, self.staged) = (None, None, NOTHING);
+        (self.sio_at, self.pending, self.staged) = (Alarm::OFF, None, NOTHING);
         self.output.disable();
         self.frame.shape(sequence);
         if !self.is_identified() {

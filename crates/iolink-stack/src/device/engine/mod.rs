@@ -7,10 +7,11 @@ mod output;
 mod pages;
 mod transfer;
 
-use iolink_phy::{CycleTime, Faults, Instant, MSequence, Mc, Page1, Rate};
+use iolink_phy::{CycleTime, Faults, MSequence, Mc, Page1, Rate};
 
 pub(super) use self::events::Events;
 use self::{frame::Frame, output::Output, pages::Pages, transfer::Transfer};
+use super::alarm::Alarm;
 use super::{ConfigError, DEFAULT_EVENTS, DataError, Description, LinkState, Status};
 use crate::event::{Event, EventCode};
 use crate::isdu::{self, SystemCommand};
@@ -104,6 +105,8 @@ pub struct Engine<const ISDU: usize = { isdu::MAX_LEN }, const EVENTS: usize = D
     input_valid: bool,
     /// Whether the interleaved value on its way was valid at its start.
     held_valid: bool,
+    /// Whether output data has taken that value's place.
+    held_lost: bool,
     /// The validity that a revision 1.0 master has last read, and the one it has confirmed.
     shown_valid: bool,
     confirmed_valid: bool,
@@ -115,7 +118,7 @@ pub struct Engine<const ISDU: usize = { isdu::MAX_LEN }, const EVENTS: usize = D
     frame: Frame,
     output: Output,
     /// When to go back to SIO, after a wake-up or Fallback.
-    sio_at: Option<Instant>,
+    sio_at: Alarm,
     faults_seen: Faults,
     /// The counts, faults and last command. [`Self::status`] adds the rest.
     status: Status,
@@ -142,8 +145,9 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// The description contradicts the standard, or promises ISDUs that `ISDU` has no room for.
     #[inline]
     pub fn sized(description: &Description<'_>) -> Result<Self, ConfigError> {
+        Self::check(description)?;
         let mut engine = Self::blank();
-        engine.describe(description)?;
+        engine.describe(description);
         Ok(engine)
     }
 
@@ -162,6 +166,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             input_len: 0,
             input_valid: false,
             held_valid: true,
+            held_lost: false,
             shown_valid: true,
             confirmed_valid: true,
             page_command: None,
@@ -170,7 +175,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             notices: Notices::NONE,
             frame: Frame::new(),
             output: Output::new(),
-            sio_at: None,
+            sio_at: Alarm::OFF,
             faults_seen: Faults::empty(),
             status: Status::NEW,
             pages: Pages::new(),
@@ -180,7 +185,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     }
 
     #[inline]
-    pub(super) fn describe(&mut self, description: &Description<'_>) -> Result<(), ConfigError> {
+    pub(super) fn check(description: &Description<'_>) -> Result<(), ConfigError> {
         description.check()?;
         let lacks_room = |page: &Page1| ISDU < MIN_ISDU && page.capability().isdu();
         if EVENTS > MAX_EVENTS
@@ -189,10 +194,14 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         {
             return Err(ConfigError::Capacity);
         }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn describe(&mut self, description: &Description<'_>) {
         self.rate = description.rate;
         self.pages.describe(description);
         self.adopt(0);
-        Ok(())
     }
 
     /// Sets the input process data and marks it valid. The master gets all of it or none.
@@ -220,7 +229,10 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// OPERATE, while the master declares the data invalid, and after four cycles of silence.
     #[must_use]
     pub fn output(&self) -> Option<&[u8]> {
-        self.output.expiry.map(|_| self.output.last_valid())
+        self.output
+            .expiry
+            .is_set()
+            .then(|| self.output.last_valid())
     }
 
     /// Queues an event for the master.

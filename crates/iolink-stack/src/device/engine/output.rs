@@ -1,8 +1,9 @@
 //! The output process data and its validity.
 
-use iolink_phy::{Instant, MAX_PD_LEN, driver::copy};
+use iolink_phy::{MAX_PD_LEN, driver::copy};
 
 use super::frame::PAIR;
+use crate::device::alarm::Alarm;
 
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -12,13 +13,11 @@ pub(super) struct Output {
     pub enabled: bool,
     pub len: u8,
     /// How much of an interleaved value has come in order.
-    gathered: u8,
-    /// When the data turns stale; `None` while it is not valid.
-    pub expiry: Option<Instant>,
+    pub gathered: u8,
+    /// When the data turns stale; off while it is not valid.
+    pub expiry: Alarm,
     /// The last valid data.
     octets: [u8; MAX_PD_LEN],
-    /// An interleaved value, up to its last message.
-    partial: [u8; MAX_PD_LEN - PAIR],
 }
 
 impl Output {
@@ -27,9 +26,8 @@ impl Output {
             enabled: false,
             len: 0,
             gathered: 0,
-            expiry: None,
+            expiry: Alarm::OFF,
             octets: [0; _],
-            partial: [0; _],
         }
     }
 
@@ -39,7 +37,7 @@ impl Output {
     }
 
     pub fn expire(&mut self) {
-        (self.expiry, self.gathered) = (None, 0);
+        (self.expiry, self.gathered) = (Alarm::OFF, 0);
     }
 
     pub fn last_valid(&self) -> &[u8] {
@@ -51,17 +49,18 @@ impl Output {
         copy(&mut self.octets, data);
     }
 
-    /// Takes one interleaved message, and tells whether that made the value whole.
-    pub fn gather(&mut self, offset: u8, pair: &[u8]) -> bool {
+    /// Takes one interleaved message, and tells whether that made the value whole. `partial` keeps
+    /// the value until then.
+    pub fn gather(&mut self, offset: u8, pair: &[u8], partial: &mut [u8]) -> bool {
         let end = offset.wrapping_add(PAIR as u8);
         let in_order = offset == 0 || offset == self.gathered || end == self.gathered;
         let whole = in_order && end >= self.len;
         self.gathered = if in_order && !whole { end } else { 0 };
         let target: &mut [u8] = if whole {
-            copy(&mut self.octets, &self.partial);
+            copy(&mut self.octets, partial);
             &mut self.octets
         } else {
-            &mut self.partial
+            partial
         };
         copy(target.get_mut(offset.into()..).unwrap_or_default(), pair);
         whole

@@ -102,45 +102,57 @@ impl Item {
         self
     }
 
-    /// Checks the limits of the value that lies at `bits` in `octets`.
-    #[inline(never)]
-    fn check_at(&self, bits: Bits, octets: &[u8]) -> Result<(), ErrorType> {
-        let mut value = [0; 4];
-        bits.extract(octets, &mut value);
-        match rank(self.coding, u32::from_be_bytes(value)) {
+    fn check_limits(&self, value: u32) -> Result<(), ErrorType> {
+        match rank(self.coding, value) {
             rank if rank < self.min => Err(ErrorType::BELOW_LIMIT),
             rank if rank > self.max => Err(ErrorType::ABOVE_LIMIT),
             _ => Ok(()),
         }
     }
 
+    /// Checks the limits of the item where it lies.
     pub(super) fn check(&self, record: &[u8]) -> Result<(), ErrorType> {
-        self.check_at(self.bits, record)
+        let mut value = [0; 4];
+        self.bits.extract(record, &mut value);
+        self.check_limits(u32::from_be_bytes(value))
+    }
+
+    /// Checks the octets in which the item travelled alone, and gives them in their usual form.
+    #[inline(never)]
+    pub(super) fn accept<'d>(&self, data: &'d [u8]) -> Result<&'d [u8], ErrorType> {
+        let first = match data {
+            _ if data.len() > self.len.into() => return Err(ErrorType::TOO_LONG),
+            [first, ..] if data.len() == self.len.into() => *first,
+            _ => return Err(ErrorType::TOO_SHORT),
+        };
+        if self.coding == Coding::Boolean {
+            return Ok(if first == 0 { data } else { &[0xFF] });
+        }
+        let sign = if self.bits.signed && first >= 0x80 {
+            u32::MAX
+        } else {
+            0
+        };
+        // The bits beyond the width, and a signed value's top bit, all equal the sign.
+        let width = usize::from(self.bits.width).saturating_sub(self.bits.signed.into());
+        let mut spare = (8 * data.len()).saturating_sub(width);
+        let (mut value, mut excess) = (sign, 0);
+        for &octet in data {
+            value = value << 8 | u32::from(octet);
+            excess |= u32::from(octet ^ sign as u8) << spare.min(8) >> 8;
+            spare = spare.saturating_sub(8);
+        }
+        self.check_limits(value)?;
+        if excess == 0 {
+            Ok(data)
+        } else {
+            Err(ErrorType::OUT_OF_RANGE)
+        }
     }
 
     /// Writes the item from the octets in which it travelled alone.
     pub(super) fn write(&self, record: &mut [u8], data: &[u8]) -> Result<(), ErrorType> {
-        if data.len() > self.len.into() {
-            return Err(ErrorType::TOO_LONG);
-        } else if data.len() < self.len.into() {
-            return Err(ErrorType::TOO_SHORT);
-        }
-        let data = match (self.coding, data) {
-            (Coding::Boolean, [1..=0xFF]) => &[0xFF],
-            _ => data,
-        };
-        let alone = Bits {
-            offset: 0,
-            width: 8 * u16::from(self.len),
-            ..self.bits
-        };
-        self.check_at(alone, data)?;
-        if !self.bits.holds(data) {
-            return Err(ErrorType::OUT_OF_RANGE);
-        }
-        // A number that is a whole parameter keeps the form in which it travels.
-        let place = if self.subindex == 0 { alone } else { self.bits };
-        place.insert(record, data);
+        self.bits.insert(record, self.accept(data)?);
         Ok(())
     }
 }

@@ -176,12 +176,8 @@ impl<const N: usize> Parameters<'_, N> {
         if subindex == 0 {
             writer.put(value);
         } else {
-            let item = parameter.find_item(subindex)?;
-            writer.len = item.len.into();
-            item.bits.extract(
-                value,
-                writer.buffer.get_mut(..writer.len).unwrap_or_default(),
-            );
+            let access = parameter.item_access.ok_or(ErrorType::NO_SUCH_SUBINDEX)?;
+            writer.len = (access.read)(parameter, subindex, value, writer.buffer)?;
         }
         Ok(())
     }

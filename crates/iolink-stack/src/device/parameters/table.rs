@@ -5,6 +5,34 @@ use crate::device::{ConfigError, ParameterError};
 use crate::isdu::{self, ErrorType, index, storage};
 use crate::value::{Array, Field, Value};
 
+/// The code for a parameter's items. It is reached through the table, so that firmware without
+/// records and arrays does not link it.
+#[derive(Debug)]
+pub(super) struct ItemAccess {
+    /// Copies an item of a value to a buffer, and gives its length.
+    pub read: ReadItem,
+    /// Writes an item of a value, unless the subindex is 0, and checks all items.
+    pub write: WriteItem,
+}
+
+type ReadItem = fn(&Parameter<'_>, u8, &[u8], &mut [u8]) -> Result<usize, ErrorType>;
+type WriteItem = fn(&Parameter<'_>, u8, &mut [u8], &[u8]) -> Result<(), ErrorType>;
+
+static ITEM_ACCESS: ItemAccess = ItemAccess {
+    read: |parameter, subindex, value, buffer| {
+        let item = parameter.find_item(subindex)?;
+        item.bits
+            .extract(value, buffer.get_mut(..item.len.into()).unwrap_or_default());
+        Ok(item.len.into())
+    },
+    write: |parameter, subindex, value, data| {
+        if subindex != 0 {
+            parameter.find_item(subindex)?.write(value, data)?;
+        }
+        (0..parameter.count).try_for_each(|position| parameter.item_at(position).check(value))
+    },
+};
+
 /// A check of one parameter's whole value.
 type Validator = fn(&[u8]) -> Result<(), ErrorType>;
 
@@ -50,7 +78,7 @@ pub struct Parameter<'a> {
     pub(super) len: u8,
     /// The octets of RAM that it takes.
     pub(super) size: u8,
-    pub(super) count: u8,
+    count: u8,
     pub(super) readable: bool,
     pub(super) writable: bool,
     pub(super) stored: bool,
@@ -61,6 +89,7 @@ pub struct Parameter<'a> {
     /// The default of a number, at the end.
     number: [u8; 8],
     pub(super) validator: Option<Validator>,
+    pub(super) item_access: Option<&'static ItemAccess>,
 }
 
 #[cfg(feature = "defmt")]
@@ -98,6 +127,7 @@ impl<'a> Parameter<'a> {
             default,
             number: [0; 8],
             validator: None,
+            item_access: None,
         };
         parameter
             .require(len <= isdu::MAX_DATA_LEN, ParameterError::Length)
@@ -125,7 +155,7 @@ impl<'a> Parameter<'a> {
         Self::number(
             index,
             Item::new(0, Field::<bool>::at(0)),
-            [default as u8; 8],
+            [if default { 0xFF } else { 0 }; 8],
         )
     }
 
@@ -186,6 +216,7 @@ impl<'a> Parameter<'a> {
         let mut record = Self {
             items,
             count: items.len() as u8,
+            item_access: Some(&ITEM_ACCESS),
             ..Self::octets(index, default)
         };
         let mut left = items;
@@ -211,6 +242,7 @@ impl<'a> Parameter<'a> {
         Self {
             item: Item::new(1, array.field),
             count: array.count,
+            item_access: Some(&ITEM_ACCESS),
             ..Self::octets(index, default)
         }
         .require(default.len() == array.octets(), ParameterError::Default)
@@ -301,7 +333,7 @@ impl<'a> Parameter<'a> {
 
     /// The item at a position below `count`.
     #[inline(never)]
-    pub(super) fn item_at(&self, position: u8) -> Item {
+    fn item_at(&self, position: u8) -> Item {
         self.items
             .get(usize::from(position))
             .copied()
@@ -316,7 +348,8 @@ impl<'a> Parameter<'a> {
             })
     }
 
-    pub(super) fn find_item(&self, subindex: u8) -> Result<Item, ErrorType> {
+    #[inline(never)]
+    fn find_item(&self, subindex: u8) -> Result<Item, ErrorType> {
         (0..self.count)
             .map(|position| self.item_at(position))
             .find(|item| item.subindex == subindex)

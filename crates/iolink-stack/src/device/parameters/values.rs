@@ -103,8 +103,11 @@ impl Draft<'_> {
         let value = self.octets.get_mut(range).unwrap_or_default();
         match (parameter.kind, subindex, &mut *value) {
             (Kind::Constant | Kind::Live, ..) => return Err(ErrorType::ACCESS_DENIED),
-            (Kind::Number, 0, value) => parameter.item.write(value, data)?,
-            (_, 1.., value) => parameter.find_item(subindex)?.write(value, data)?,
+            (_, 1.., _) if parameter.item_access.is_none() => {
+                return Err(ErrorType::NO_SUCH_SUBINDEX);
+            }
+            (_, 1.., _) => {}
+            (Kind::Number, _, value) => copy(value, parameter.item.accept(data)?),
             _ if data.len() > parameter.len.into() => return Err(ErrorType::TOO_LONG),
             (Kind::Text, _, [len, text @ ..]) => {
                 *len = data.len() as u8;
@@ -114,8 +117,8 @@ impl Draft<'_> {
             _ if data.len() < parameter.len.into() => return Err(ErrorType::TOO_SHORT),
             (_, _, value) => copy(value, data),
         }
-        for position in 0..parameter.count {
-            parameter.item_at(position).check(value)?;
+        if let Some(access) = parameter.item_access {
+            (access.write)(parameter, subindex, value, data)?;
         }
         match parameter.validator {
             Some(validator) => validator(self.values().octets(index)?),
