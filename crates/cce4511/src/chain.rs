@@ -123,20 +123,44 @@ impl Chain {
         self.push(&values);
     }
 
+    /// Appends a frame whose length is known, without a loop.
+    #[inline]
+    pub(crate) fn put<const N: usize>(&mut self, frame: [u8; N]) {
+        if let Some(room) = self
+            .octets
+            .get_mut(self.len..)
+            .and_then(<[u8]>::first_chunk_mut)
+        {
+            *room = frame;
+            self.len += N;
+        }
+    }
+
+    /// Appends the header of a frame of `len` octets to one address, and gives the room for them.
+    #[inline]
+    fn frame(&mut self, address: u8, len: usize, direction: u8) -> &mut [u8] {
+        let (start, end) = (self.len, self.len.wrapping_add(HEADER + len));
+        let Some([first, command, data @ ..]) = self.octets.get_mut(start..end) else {
+            return &mut [];
+        };
+        (*first, *command, self.len) = (address, (len as u8) << 3 | direction, end);
+        data
+    }
+
     /// Writes any number of octets to one address.
+    #[inline]
     pub(crate) fn write_buffer(&mut self, address: u8, octets: &[u8]) {
         for part in octets.chunks(MAX_COUNT) {
-            self.push(&[address, (part.len() as u8) << 3]);
-            self.push(part);
+            copy(self.frame(address, part.len(), 0), part);
         }
     }
 
     /// Reads any number of octets from one address.
+    #[inline]
     pub(crate) fn read_buffer(&mut self, address: u8, mut len: usize) {
         while len > 0 {
             let part = len.min(MAX_COUNT);
-            self.push(&[address, (part as u8) << 3 | READ]);
-            self.push([0; MAX_COUNT].get(..part).unwrap_or_default());
+            copy(self.frame(address, part, READ), &[0; MAX_COUNT]);
             len -= part;
         }
     }

@@ -22,6 +22,14 @@ pub(super) struct Agenda {
     pub(super) cycling: bool,
     /// Microseconds until the next of these.
     pub(super) wait: u32,
+    /// Microseconds until a reply is to be looked for.
+    pub(super) collect_in: u32,
+}
+
+/// The ports up to the last that is not off.
+#[inline]
+fn live(ports: &mut [Port; 4], count: u8) -> &mut [Port] {
+    ports.get_mut(..count.into()).unwrap_or_default()
 }
 
 /// Microseconds until `time`; zero if it has passed.
@@ -32,7 +40,7 @@ fn until(now: Instant, time: Instant) -> u32 {
 impl Engine {
     /// The clock has been read since messages were loaded, so those that went at once have gone.
     pub(super) fn bound_starts(&mut self) {
-        for port in &mut self.ports {
+        for port in live(&mut self.ports, self.live) {
             if core::mem::take(&mut port.run.unsure) && port.phase == Phase::Sent {
                 port.run.latest = not_before(self.now, port.run.latest);
                 port.at = port.run.look_at(port.duration);
@@ -42,15 +50,13 @@ impl Engine {
     }
 
     #[inline]
-    pub(super) fn agenda(&mut self) -> Agenda {
-        if self.ports.iter().any(|port| port.phase == Phase::Queued) {
-            self.schedule();
-        }
+    pub(super) fn agenda(&self) -> Agenda {
         let now = self.now;
         let (mut load, mut collect, mut cycling) = (u32::MAX, u32::MAX, false);
+        let ports = self.ports.get(..self.live.into()).unwrap_or_default();
         let mut first: Option<&Port> = None;
-        let mut unsure = false;
-        for port in &self.ports {
+        let (mut soonest, mut last, mut unsure) = (u32::MAX, 0, false);
+        for port in ports {
             let wait = match port.phase {
                 Phase::Held | Phase::Sent => until(now, port.at),
                 _ => continue,
@@ -67,22 +73,27 @@ impl Engine {
                 });
             } else {
                 unsure |= port.run.unsure;
-                if first.is_none_or(|first| wait < until(now, first.at)) {
-                    first = Some(port);
+                last = last.max(wait);
+                if wait < soonest {
+                    (first, soonest) = (Some(port), wait);
                 }
             }
         }
         if let Some(first) = first {
             // The first to be due waits for those beside it, as long as its own cycle allows.
-            let mut wait = 0;
-            for port in &self.ports {
-                if port.phase == Phase::Sent && !port.run.watched && port.run.is_beside(&first.run)
-                {
-                    wait = wait.max(until(now, port.at));
+            let mut wait = soonest;
+            if last > soonest {
+                for port in ports {
+                    if port.phase == Phase::Sent
+                        && !port.run.watched
+                        && port.run.is_beside(&first.run)
+                    {
+                        wait = wait.max(until(now, port.at));
+                    }
                 }
+                let limit = until(now, first.run.next().after_us(first.run.step()));
+                wait = wait.min(limit).max(soonest);
             }
-            let limit = until(now, first.run.next().after_us(first.run.step()));
-            wait = wait.min(limit).max(until(now, first.at));
             collect = collect.min(if unsure { 0 } else { wait });
         }
         Agenda {
@@ -90,14 +101,16 @@ impl Engine {
             load: load == 0,
             cycling,
             wait: load.min(collect),
+            collect_in: collect,
         }
     }
 
-    /// Gives each new message the time at which to load it.
-    fn schedule(&mut self) {
+    /// Gives each new message the time at which to load it. Tells whether that is now for any.
+    #[inline]
+    pub(super) fn schedule(&mut self) -> bool {
         let now = self.now;
         let mut unsettled = false;
-        for port in &mut self.ports {
+        for port in live(&mut self.ports, self.live) {
             if port.phase != Phase::Queued {
                 unsettled |= port.run.is_timed();
             } else if port.continues() {
@@ -112,18 +125,21 @@ impl Engine {
         if unsettled {
             self.align();
         }
-        for port in &mut self.ports {
+        let mut due = false;
+        for port in live(&mut self.ports, self.live) {
             if port.phase == Phase::Queued {
                 port.phase = Phase::Held;
+                due |= port.at == now && port.dirty == 0;
             }
         }
+        due
     }
 
     /// Holds back messages whose port is out of phase with an older run, or has drifted.
     #[inline(never)]
     fn align(&mut self) {
         let runs = self.ports.each_ref().map(|port| (port.run, port.phase));
-        for port in &mut self.ports {
+        for port in live(&mut self.ports, self.live) {
             if port.phase != Phase::Queued || !port.continues() || port.run.watched {
                 continue;
             }
@@ -151,7 +167,7 @@ impl Engine {
     /// Loads every message that is due. A survey at the end delays none of them.
     pub(super) fn load(&mut self, survey: bool) -> Job {
         (self.served, self.loaded) = (0, true);
-        for port in &mut self.ports {
+        for port in live(&mut self.ports, self.live) {
             if port.phase != Phase::Held || port.dirty != 0 || ahead(self.now, port.at) {
                 continue;
             }
@@ -179,7 +195,7 @@ impl Engine {
             let buffer = address(port.number, Fhd::ADDRESS);
             self.chain.write_buffer(buffer, message.unwrap_or_default());
         }
-        self.chain.push(&SOURCES);
+        self.chain.put(SOURCES);
         if survey {
             self.push_survey();
         }
@@ -190,7 +206,7 @@ impl Engine {
         let before = Nibbles::new(self.chain.get(0));
         let tail = if survey { SURVEY_LEN + 4 } else { 4 };
         let sources: [u8; 4] = self.chain.get(self.chain.len().wrapping_sub(tail));
-        for (port, sources) in self.ports.iter_mut().zip(sources) {
+        for (port, sources) in live(&mut self.ports, self.live).iter_mut().zip(sources) {
             self.must_survey |= port.absorb(sources);
             if self.served & 1 << (port.number & 3) == 0 {
                 continue;
@@ -213,8 +229,8 @@ impl Engine {
     pub(super) fn collect(&mut self, survey: bool) -> Job {
         let now = self.now;
         self.served = 0;
-        self.chain.push(&SOURCES);
-        for port in &mut self.ports {
+        self.chain.put(SOURCES);
+        for port in live(&mut self.ports, self.live) {
             if port.phase != Phase::Sent || self.loaded {
                 continue;
             }
@@ -235,7 +251,7 @@ impl Engine {
         if survey {
             self.push_survey();
         } else {
-            self.chain.push(&const { read_frame(Cfg::ADDRESS) });
+            self.chain.put(read_frame(Cfg::ADDRESS));
         }
         Job::Collect(survey)
     }
@@ -243,7 +259,7 @@ impl Engine {
     pub(super) fn finish_collect(&mut self, survey: bool) {
         let now = self.now;
         let sources: [u8; 4] = self.chain.get(HEADER);
-        for (port, sources) in self.ports.iter_mut().zip(sources) {
+        for (port, sources) in live(&mut self.ports, self.live).iter_mut().zip(sources) {
             self.must_survey |= port.absorb(sources);
             let bit = 1 << (port.number & 3);
             if self.served & bit == 0 {

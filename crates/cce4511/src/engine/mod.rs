@@ -79,6 +79,12 @@ pub(crate) struct Engine {
     pub(crate) spurious: bool,
     /// This `now` was asked for, so it says nothing of an interrupt that is not wired.
     expected: bool,
+    /// The deadline is that of a reply.
+    collect_next: bool,
+    /// A message may be waiting for its time to be worked out.
+    queued: bool,
+    /// The ports from this one on are off.
+    live: u8,
     batching: bool,
     /// The settings of the registers 0x00 to 0x07.
     shadow: [u8; 8],
@@ -111,6 +117,9 @@ impl Engine {
             vigilant: false,
             spurious: false,
             expected: false,
+            collect_next: false,
+            queued: false,
+            live: 0,
             batching: config.batching,
             shadow: [0, config.prot, 0, env, 0, 0, monitors, cfg],
             sources: 0,
@@ -135,7 +144,7 @@ impl Engine {
     /// The port for a message.
     #[inline]
     pub(crate) fn sender(&mut self, port: u8) -> Result<&mut Port, Refusal> {
-        self.stirred = true;
+        (self.stirred, self.queued) = (true, true);
         self.ports
             .get_mut(usize::from(port))
             .ok_or(Refusal::NoSuchPort)
@@ -161,7 +170,7 @@ impl Engine {
     #[cold]
     pub(crate) fn back_off(&mut self) {
         self.deadline = self.now.after_us(RETRY_US);
-        self.stirred = false;
+        (self.stirred, self.collect_next) = (false, false);
     }
 
     /// Begins a poll.
@@ -255,27 +264,35 @@ impl Engine {
     #[inline]
     fn choose(&mut self, irq: Irq) -> Job {
         let now = self.now;
+        // Nothing has happened since the agenda was made, so it need not be made again.
+        let planned = core::mem::take(&mut self.collect_next) && !self.stirred;
+        if planned && irq == Irq::Quiet && !ahead(now, self.deadline) {
+            return self.collect(false);
+        }
         let mut wake = self.chores.then(|| self.review_chores()).flatten();
-        let agenda = self.agenda();
+
         let interval = if self.vigilant { CALM_US / 10 } else { CALM_US };
         let age = since(self.last_survey, now);
+        let overdue = age >= interval >> 1;
+        let urgent = self.must_survey || irq == Irq::Asserted && !self.surveyed;
+        if core::mem::take(&mut self.queued) && self.schedule() && !urgent {
+            return self.load(overdue);
+        }
+        let agenda = self.agenda();
         // Cycles show that the chip is there, and carry a survey along now and then.
         let patrols = self.vigilant || !agenda.cycling;
 
         // Without a pin, a poll that has some other purpose is not taken for an interrupt.
-        let called = match irq {
-            Irq::Quiet => false,
-            Irq::Asserted => true,
-            Irq::Unknown => agenda.collect || !(agenda.load || self.loaded || self.expected),
-        };
-        if self.must_survey || !self.surveyed && (called || patrols && age >= interval) {
+        let called = irq == Irq::Unknown
+            && (agenda.collect || !(agenda.load || self.loaded || self.expected));
+        if urgent || !self.surveyed && (called || patrols && age >= interval) {
             return self.collect(true);
         }
         if agenda.collect {
             return self.collect(false);
         }
         if agenda.load {
-            return self.load(age >= interval >> 1);
+            return self.load(overdue);
         }
         if self.chores {
             if let Some(job) = self.configure() {
@@ -294,11 +311,14 @@ impl Engine {
             u32::MAX
         };
         let wait = agenda.wait.min(patrol).min(wake.unwrap_or(u32::MAX));
-        self.deadline = now.after_us(wait.clamp(1, 5 * CALM_US));
+        let sleep = wait.clamp(1, 5 * CALM_US);
+        self.deadline = now.after_us(sleep);
+        self.collect_next = sleep == agenda.collect_in;
         Job::None
     }
 
     /// Takes in the answer to the transaction that `prepare` made.
+    #[inline]
     pub(crate) fn finish(&mut self) -> Result<(), Absent> {
         match core::mem::replace(&mut self.job, Job::None) {
             Job::Load(false) => self.finish_load(false),

@@ -10,11 +10,16 @@ use crate::register::*;
 const WAKE_UP_LOOK_US: u32 = 30_000;
 
 impl Engine {
-    /// Asks for the surveys that the sequencers need. Gives the time until the next such need.
+    /// Notes which ports are in use, and asks for the surveys that the sequencers need. Gives
+    /// the time until the next such need.
     #[inline(never)]
     pub(super) fn review_chores(&mut self) -> Option<u32> {
         let mut wait = None;
+        self.live = 0;
         for port in &mut self.ports {
+            if port.role != Role::Off {
+                self.live = port.number + 1;
+            }
             self.must_survey |= port.halt && port.sequencer == Sequencer::Unknown;
             if !matches!(port.phase, Phase::Startup | Phase::StartupHeld) {
                 continue;
