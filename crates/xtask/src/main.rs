@@ -2,7 +2,11 @@
 //!
 //! The exit status is 0 if the check held, 1 if it did not, and 2 if it could not be made.
 
+mod bench;
 mod cross;
+mod lint_images;
+mod measure;
+mod size;
 mod table;
 mod toolchain;
 
@@ -16,6 +20,12 @@ use clap::Parser;
 enum Command {
     /// Builds every no_std crate for Cortex-M, with no feature and with each feature alone.
     Cross,
+    /// Measures flash, RAM and stack of linked images, and looks for panic paths in them.
+    Size(size::Options),
+    /// Counts instructions in QEMU, and SPI traffic.
+    Bench(bench::Options),
+    /// Runs rustfmt and clippy on the images that `size` and `bench` link.
+    LintImages,
 }
 
 /// Whether what a command checks held. An error means that it could not be checked.
@@ -24,6 +34,9 @@ type Verdict = anyhow::Result<bool>;
 fn main() -> ExitCode {
     let verdict = match Command::parse() {
         Command::Cross => cross::run(),
+        Command::Size(options) => size::run(&options),
+        Command::Bench(options) => bench::run(&options),
+        Command::LintImages => lint_images::run(),
     };
     match verdict {
         Ok(true) => ExitCode::SUCCESS,

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, bail};
 
 const DEBIAN_PACKAGES: &str = "rustc-web cargo-web rust-web-src rust-web-clippy gcc-arm-none-eabi \
-                               libnewlib-arm-none-eabi";
+                               libnewlib-arm-none-eabi qemu-system-arm";
 
 /// The root of the workspace.
 pub fn root() -> &'static Path {
@@ -48,7 +48,7 @@ pub fn started<T>(outcome: std::io::Result<T>, command: &Command) -> Result<T> {
     let program = command.get_program().display();
     match outcome {
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            bail!("{program} is not installed; install it and put it on the PATH")
+            bail!("{program} is not on the PATH. On Debian, `apt-get install {DEBIAN_PACKAGES}`")
         }
         outcome => outcome.with_context(|| format!("cannot run {program}")),
     }

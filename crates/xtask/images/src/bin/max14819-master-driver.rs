@@ -1,0 +1,4 @@
+#![no_std]
+#![no_main]
+
+images::image!(driver::master::<_, Max14819>);
