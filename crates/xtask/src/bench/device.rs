@@ -35,6 +35,8 @@ struct Row {
     /// Up to the reply, in any cycle.
     worst: Cost,
     worst_case: String,
+    /// Up to the reply: the most instructions, transactions and bytes, each of any cycle.
+    bound: Cost,
     /// A whole cycle with process data alone.
     cycle: Cost,
     /// In single-octet mode, the interrupt for an octet other than the message's last.
@@ -157,8 +159,9 @@ fn measure(program: Program, shape: Shape, profiled: bool) -> Result<Row> {
         reply: dearest(&replies)?,
         worst: run.cost(to_reply(worst)),
         worst_case: format!("{}, MC {:02X}", worst.topic, worst.mc),
+        bound: run.bound(exchanges.iter().map(to_reply)),
         cycle: dearest(&cycles)?,
-        octet: single_octet.then(|| dearest(&octets)).transpose()?,
+        octet: single_octet.then(|| run.bound(octets)),
     })
 }
 
@@ -223,10 +226,10 @@ fn clocks(rows: &[Row], report: &mut Report) {
         let top = f64::from(chip.max_spi_hz()) / 1e6;
         let deadlines = match row.octet {
             Some(octet) => vec![
-                ("single-octet reply", row.worst, REPLY_US),
+                ("single-octet reply", row.bound, REPLY_US),
                 ("each octet", octet, OCTET_US),
             ],
-            None => vec![("reply", row.worst, REPLY_US)],
+            None => vec![("reply", row.bound, REPLY_US)],
         };
         for (deadline, cost, limit_us) in deadlines {
             let work = Work::new(cost, limit_us);

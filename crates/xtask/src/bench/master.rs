@@ -64,7 +64,11 @@ pub fn run(
                     .max()
                     .unwrap_or(0)
                     .to_string(),
-                mean(|cost| cost.application).ceil().to_string(),
+                // The executor polls every task at every turn, which a real one would not.
+                match kind {
+                    Kind::Async => String::new(),
+                    _ => mean(|cost| cost.application).ceil().to_string(),
+                },
                 mean(|cost| cost.script).ceil().to_string(),
                 format!("{:.2}", wakes as f64 / cycles.len() as f64),
                 format!("{transactions:.3}"),

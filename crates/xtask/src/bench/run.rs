@@ -70,6 +70,17 @@ impl Run {
         cost
     }
 
+    /// The most instructions, transactions and bytes that any of `stretches` has.
+    pub fn bound(&self, stretches: impl IntoIterator<Item = Range<usize>>) -> Cost {
+        let costs = stretches.into_iter().map(|records| self.cost(records));
+        costs.fold(Cost::default(), |most, cost| Cost {
+            instructions: most.instructions.max(cost.instructions),
+            transactions: most.transactions.max(cost.transactions),
+            bytes: most.bytes.max(cost.bytes),
+            ..most
+        })
+    }
+
     /// The address of each instruction that [`Cost::instructions`] counts.
     pub fn addresses(&self, records: Range<usize>) -> impl Iterator<Item = u32> {
         let counted = records.filter(|&number| !self.in_application[number]);
