@@ -172,7 +172,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
         };
         let announced = sole.is_some();
         let mut early = None;
-        if let Some(port) = sole.filter(|port| port.trust == Trust::Yes)
+        // A check of the chip may have fetched the start of a long reply already.
+        if let Some(port) = sole.filter(|port| port.trust == Trust::Yes && port.frame.len() == 0)
             && self.chip.shadow.port(port.number).get::<Imsk>() == Imsk::RESET
         {
             port.phase = Phase::Spoiled;
