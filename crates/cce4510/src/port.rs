@@ -52,7 +52,7 @@ pub(crate) enum Outcome {
 pub(crate) enum Trust {
     NotYet,
     Yes,
-    /// An interrupt came for something else, as on a shared line.
+    /// An interrupt came for something else, as on a shared line, or the cycle is tight.
     No,
 }
 
@@ -210,6 +210,10 @@ impl Port {
             .rate
             .bits_to_us(sequence.max_bits(iolink_phy::Mc(0x80)));
         self.exchange_us = 2 * (cycle_us + longest) + MARGIN_US;
+        // A slow device's reply may end after the cycle, which the status shows as a timeout.
+        if (1..longest).contains(&cycle_us) {
+            self.trust = Trust::No;
+        }
         self.exchange = Some((sequence, pace));
     }
 
