@@ -69,12 +69,24 @@ fn a_max14819_cycle_takes_two_transactions_and_five_bytes_beside_its_octets() {
 }
 
 #[test]
-fn a_max14819_cycle_with_an_unchanged_message_takes_one_transaction() {
-    all(short_shapes(), |case| {
-        let link = link(MasterChip::Max14819, DeviceChip::L6364, case);
-        assert!(link.wait_operating());
-        link.traffic.hold_output(true);
-        within(measure(&link, &link.master.chips[0])?, CYCLES, u64::MAX)
+fn a_max14819_cycle_of_a_sensor_takes_one_transaction() {
+    // By default the chip repeats only messages without output data.
+    all(short_shapes(), |&(shape, flavor)| {
+        let sensor = (
+            Shape {
+                pd_out_bits: 0,
+                ..shape
+            },
+            flavor,
+        );
+        let link = link(MasterChip::Max14819, DeviceChip::L6364, &sensor);
+        // Every 16th cycle the driver checks that it is not a reply behind.
+        let checks = CYCLES.div_ceil(16);
+        within(
+            measure(&link, &link.master.chips[0])?,
+            CYCLES + checks,
+            u64::MAX,
+        )
     });
 }
 

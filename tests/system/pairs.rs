@@ -74,6 +74,20 @@ fn every_shape_operates_at_every_rate_async_under_drawn_readings() {
 }
 
 #[test]
+fn a_cycle_that_a_slow_reply_just_overruns_loses_no_message() {
+    // 18 octets take 5.16 ms, and 5.51 ms with the gaps of the single-octet mode.
+    let shape = Shape {
+        min_cycle_us: 5_500,
+        ..Shape::new(Rate::Com2, 0x1B, 72, 32)
+    };
+    let cases = pairs().flat_map(|pair| (0..4).map(move |seed| (pair, seed)));
+    all(cases, |&((master, device), seed)| {
+        let bench = Bench::new(seed).with_drawn_readings();
+        run_flawlessly(&bench.link(master, device, &shape).unwrap(), 30)
+    });
+}
+
+#[test]
 fn com1_is_refused_by_the_drivers_of_chips_that_lack_it() {
     for chip in [DeviceChip::L6364, DeviceChip::Hmt7748] {
         let sim = Sim::new(0);

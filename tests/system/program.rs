@@ -6,9 +6,7 @@ use std::process::{Command, Stdio};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-/// Where Cargo puts the examples.
-///
-/// `cargo test` builds them, unless it is told to run only this test target. Then this does.
+/// Builds the examples, which `cargo test --test system` alone does not, and gives their folder.
 fn directory() -> &'static Path {
     static DIRECTORY: OnceLock<PathBuf> = OnceLock::new();
     DIRECTORY.get_or_init(|| {

@@ -12,7 +12,8 @@ const SESSION: &str = include_str!("session.trace");
 const OPERATE: usize = 15;
 
 fn replay(trace: impl AsRef<[u8]>, arguments: &str) -> Run {
-    Run::of(example("replay", arguments).arg(Scratch::new(trace)))
+    let file = Scratch::new(trace);
+    Run::of(example("replay", arguments).arg(&file))
 }
 
 fn summary(valid: usize, invalid: usize, unanswered: usize) -> String {

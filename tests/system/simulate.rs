@@ -54,9 +54,14 @@ fn the_trace_of_every_pair_replays() {
             let run = Run::of(example("simulate", &arguments).arg(&trace));
             assert_eq!(run.code, 0, "{run:#?}");
 
-            // A COM2 device does not hear the probe at COM3.
-            let (all, unanswered) = (entries(&trace).len(), usize::from(!shape.contains("com3")));
-            let valid = all - unanswered;
+            // Only probes go unanswered.
+            let entries = entries(&trace);
+            let unanswered = entries
+                .iter()
+                .take_while(|entry| entry.reply.is_empty())
+                .count();
+            let (all, valid) = (entries.len(), entries.len() - unanswered);
+            assert!(valid > 10);
             Run::of(example("replay", &chips).arg(&trace))
                 .ends(
                     0,

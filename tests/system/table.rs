@@ -10,7 +10,8 @@ Example,Hub,2,20000,1.1,COM3,1000,0x1b,80,56,false
 
 fn run(table: impl AsRef<[u8]>, arguments: &str) -> Run {
     let arguments = format!("{arguments} --cycles 1 --devices");
-    Run::of(example("simulate", &arguments).arg(Scratch::new(table)))
+    let file = Scratch::new(table);
+    Run::of(example("simulate", &arguments).arg(&file))
 }
 
 fn real_devices(chips: &str) {

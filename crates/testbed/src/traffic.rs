@@ -90,7 +90,6 @@ struct Lanes {
     output: Lane,
     /// The master's count of cycles.
     cycles: u32,
-    hold_output: bool,
     stopped: bool,
 }
 
@@ -126,7 +125,7 @@ impl Traffic {
             }
             lanes.cycles = port.counters().cycles;
             let new_cycle = known.replace(lanes.cycles) != known;
-            if new_cycle && lanes.output.bits > 0 && !lanes.hold_output {
+            if new_cycle && lanes.output.bits > 0 {
                 // A refusal shows as a value that never arrives.
                 _ = port.set_output(&lanes.output.next());
             }
@@ -146,11 +145,6 @@ impl Traffic {
             }
         });
         this
-    }
-
-    /// Keeps the output data as it is, or lets it change again.
-    pub fn hold_output(&self, hold: bool) {
-        self.0.borrow_mut().hold_output = hold;
     }
 
     /// Ends the setting and the checking for good. The data last set stands.
