@@ -100,7 +100,7 @@ fn an_unsupported_row_is_listed_with_its_reason() {
 fn a_file_that_is_no_table_of_devices_is_refused() {
     run("", "").refuses("no header");
     run(TABLE.replace("bitrate", "speed"), "").refuses("line 1: the header lacks bitrate");
-    run(TABLE.replace("sio", "revision"), "").refuses("has revision twice");
+    run(TABLE.replace(",sio", ",revision"), "").refuses("has revision twice");
     run(TABLE.lines().next().unwrap(), "").refuses("no device");
     Run::of(&mut example("simulate", "--devices no-such.csv")).refuses("no-such.csv");
 }

@@ -82,13 +82,17 @@ impl Mcu {
         }
     }
 
-    /// Sleeps until `irq` is asserted, the virtual time is `until`, or the MCU is [rung](Self::ring).
-    pub fn sleep(&self, irq: Option<&ChipOutput>, until: u64) {
-        let mut interrupt = pin!(irq.map(ChipOutput::asserted));
+    /// Sleeps until one of `irqs` is asserted, the virtual time is `until`, or the MCU is
+    /// [rung](Self::ring).
+    pub fn sleep<'a>(&self, irqs: impl IntoIterator<Item = &'a ChipOutput>, until: u64) {
+        let mut irqs: Vec<_> = irqs
+            .into_iter()
+            .map(|irq| Box::pin(irq.asserted()))
+            .collect();
         let mut timeout = pin!(self.clock.at(until));
         self.clock.block_on(poll_fn(|cx| {
-            let woken = self.take_ring(cx)
-                || (interrupt.as_mut().as_pin_mut()).is_some_and(|irq| irq.poll(cx).is_ready());
+            let woken =
+                self.take_ring(cx) || irqs.iter_mut().any(|irq| irq.as_mut().poll(cx).is_ready());
             if woken {
                 Poll::Ready(())
             } else {

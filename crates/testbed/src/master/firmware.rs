@@ -53,11 +53,11 @@ fn run_blocking(mcu: &Mcu, phys: Vec<phy::blocking::AnyMaster>, slots: &[Slot]) 
         .collect();
     let mut transferring = vec![[false; PORTS]; slots.len()];
     loop {
-        let (mut until, mut irq) = (u64::MAX, None::<ChipOutput>);
+        let (mut until, mut irqs) = (u64::MAX, Vec::new());
         for ((master, slot), transferring) in masters.iter_mut().zip(slots).zip(&mut transferring) {
             // The interrupt line of a chip that fails means nothing.
             if master.poll(clock.instant()).is_ok() {
-                irq = Some(irq.map_or_else(|| slot.irq.clone(), |irq| irq.wired_or(&slot.irq)));
+                irqs.push(&slot.irq);
             }
             for ((number, desk), transferring) in (0..).zip(&slot.desks).zip(transferring) {
                 let port = master.port_mut(number).expect("no chip has more ports");
@@ -66,7 +66,7 @@ fn run_blocking(mcu: &Mcu, phys: Vec<phy::blocking::AnyMaster>, slots: &[Slot]) 
             }
             until = until.min(clock.time_of(master.deadline()));
         }
-        mcu.sleep(irq.as_ref(), until);
+        mcu.sleep(irqs, until);
     }
 }
 
