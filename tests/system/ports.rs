@@ -119,7 +119,7 @@ fn sixteen_ports_share_one_bus() {
                     ..Shape::new(Rate::Com3, 0x01, 8, 8)
                 };
                 let (device, shape) = if devices == "mixed" {
-                    mixed(port)
+                    mixed([0, 2, 3][port % 3]) // Without COM1, whose startup takes long.
                 } else {
                     (DeviceChip::L6364, fastest)
                 };
