@@ -34,12 +34,13 @@ pub const SPI_MODE: embedded_hal::spi::Mode = embedded_hal::spi::MODE_0;
 pub mod blocking {
     use bisync2::synchronous::{bisync, only_async};
     use embedded_hal::spi::SpiDevice;
-    use iolink_phy::blocking::{DevicePhy, IrqPin, MasterPhy};
+    use iolink_phy::blocking::{self as flavour, DevicePhy, IrqPin, MasterPhy};
 
     mod chip;
     mod common;
     mod device;
     mod master;
+    mod pass_through;
 
     pub use chip::broadcast;
     pub use device::Cce4510Device;
@@ -51,12 +52,13 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::{bisync, only_async};
     use embedded_hal_async::spi::SpiDevice;
-    use iolink_phy::asynch::{DevicePhy, IrqPin, MasterPhy};
+    use iolink_phy::asynch::{self as flavour, DevicePhy, IrqPin, MasterPhy};
 
     mod chip;
     mod common;
     mod device;
     mod master;
+    mod pass_through;
 
     pub use chip::broadcast;
     pub use device::Cce4510Device;

@@ -34,9 +34,10 @@ pub const SPI_MODE: embedded_hal::spi::Mode = embedded_hal::spi::MODE_0;
 pub mod blocking {
     use bisync2::synchronous::{bisync, only_async};
     use embedded_hal::spi::SpiDevice;
-    use iolink_phy::blocking::{IrqPin, MasterPhy};
+    use iolink_phy::blocking::{self as flavour, IrqPin, MasterPhy};
 
     mod driver;
+    mod pass_through;
     pub use driver::Cce4511;
 }
 
@@ -45,8 +46,9 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::{bisync, only_async};
     use embedded_hal_async::spi::SpiDevice;
-    use iolink_phy::asynch::{IrqPin, MasterPhy};
+    use iolink_phy::asynch::{self as flavour, IrqPin, MasterPhy};
 
     mod driver;
+    mod pass_through;
     pub use driver::Cce4511;
 }

@@ -18,7 +18,9 @@ pub mod timing;
 mod wire;
 
 pub use error::{EncodingError, Error, LineError, Refusal, Setting};
-pub use phy::event::{DeviceEvent, Faults, MasterEvent, Pace, PortMode, SioOutput};
+pub use phy::event::{
+    DeviceEvent, Faults, LineEvent, LineUse, MasterEvent, Pace, PortMode, SioOutput,
+};
 pub use phy::pin::NoPin;
 pub use phy::{asynch, blocking};
 pub use time::{CycleTime, Instant, Rate};

@@ -2,7 +2,10 @@
 
 use std::cell::RefCell;
 use std::fmt;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::rc::Rc;
+use std::task::Poll;
 
 use crate::model::{Context, Model};
 use crate::queue::Event;
@@ -96,6 +99,32 @@ impl<M: ?Sized> Chip<M> {
         self.core
             .change(|world| world.connect_input(self.index, Pin::Tx(port)));
         Uart::new(self.core.clone(), id, baud)
+    }
+
+    /// Waits for all that interrupts an MCU with a [`uart`](Self::uart) on this port: an octet to
+    /// read, [`Pin::Wake`] low, or the chip's interrupt pin.
+    ///
+    /// # Panics
+    /// If the chip has no such port.
+    pub async fn uart_interrupt(&self, port: usize) {
+        let uart = Uart::at(self.core.clone(), self.port(port).0);
+        let (irq, wake) = (self.irq(), self.output(Pin::Wake(port)));
+        let mut sources = (
+            pin!(uart.readable()),
+            pin!(irq.asserted()),
+            pin!(wake.asserted()),
+        );
+        poll_fn(|cx| {
+            let fired = sources.0.as_mut().poll(cx).is_ready()
+                || sources.1.as_mut().poll(cx).is_ready()
+                || sources.2.as_mut().poll(cx).is_ready();
+            if fired {
+                Poll::Ready(())
+            } else {
+                Poll::Pending
+            }
+        })
+        .await;
     }
 
     /// Reaches into the model, to look at it or to do what only this chip has.

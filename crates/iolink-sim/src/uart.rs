@@ -114,6 +114,11 @@ impl Uart {
         uart
     }
 
+    /// Another handle on a port's UART.
+    pub(crate) fn at(core: Rc<Core>, id: PortId) -> Self {
+        Self { core, id }
+    }
+
     fn state<T>(&self, with: impl FnOnce(&mut UartState) -> T) -> T {
         self.core.spin();
         with(

@@ -95,7 +95,7 @@ pub(crate) struct State {
     pub rate: Option<Rate>,
     pub output: SioOutput,
     pub pin_mode: PinMode,
-    cq_drive: Drive,
+    pub cq_drive: Drive,
     delay_allowed: bool,
     /// The chip was restored, and that is yet to be reported.
     pub restored: bool,

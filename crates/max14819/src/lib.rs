@@ -49,9 +49,10 @@ pub enum Led {
 pub mod blocking {
     use bisync2::synchronous::{bisync, only_async};
     use embedded_hal::spi::SpiDevice;
-    use iolink_phy::blocking::{IrqPin, MasterPhy};
+    use iolink_phy::blocking::{self as flavour, IrqPin, MasterPhy};
 
     mod driver;
+    mod pass_through;
     pub use driver::Max14819;
 }
 
@@ -60,8 +61,9 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::{bisync, only_async};
     use embedded_hal_async::spi::SpiDevice;
-    use iolink_phy::asynch::{IrqPin, MasterPhy};
+    use iolink_phy::asynch::{self as flavour, IrqPin, MasterPhy};
 
     mod driver;
+    mod pass_through;
     pub use driver::Max14819;
 }

@@ -51,7 +51,7 @@ enum Found {
 /// The other port is free for digital I/O or as a UART.
 #[derive(Debug)]
 pub struct Cce4510Device<SPI, IRQ> {
-    port: u8,
+    pub(super) port: u8,
     line: Line,
     exchange: Exchange,
     /// A reply may still be going out, which a write to the port's registers could disturb.

@@ -135,3 +135,28 @@ pub enum DeviceEvent<'a> {
     /// [`MSequence::TYPE_0`](crate::MSequence::TYPE_0).
     ChipReset,
 }
+
+/// What a transceiver does with C/Q for a UART of the MCU.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub enum LineUse {
+    /// C/Q is not driven.
+    Receive,
+    /// The UART drives C/Q.
+    Transmit,
+    /// C/Q is held at a level; true is 24 V.
+    Level(bool),
+}
+
+/// Something that a transceiver noticed while a UART of the MCU has C/Q.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum LineEvent {
+    /// A master's wake-up pulse.
+    WakeUp,
+    /// The faults changed to these.
+    Faults(Faults),
+    /// The chip was reset or was away, and has its configuration back.
+    ChipReset,
+}

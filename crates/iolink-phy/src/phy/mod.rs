@@ -1,4 +1,4 @@
-//! The transceiver traits. `traits.rs` is compiled twice, with and without `async`.
+//! The transceiver traits. `traits.rs` and `pass_through.rs` are compiled twice, with and without `async`.
 #![allow(clippy::duplicate_mod)]
 
 pub mod event;
@@ -9,8 +9,10 @@ pub mod pin;
 pub mod blocking {
     use bisync2::synchronous::{bisync, only_async};
 
+    mod pass_through;
     mod traits;
     pub use super::pin::IrqPin;
+    pub use pass_through::{PassThrough, supervise_device, supervise_master};
     pub use traits::{DevicePhy, MasterPhy};
 }
 
@@ -19,9 +21,11 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::{bisync, only_async};
 
+    mod pass_through;
     mod timer;
     mod traits;
     pub use super::pin::AsyncIrqPin as IrqPin;
+    pub use pass_through::{PassThrough, supervise_device, supervise_master};
     pub use timer::Timer;
     pub use traits::{DevicePhy, MasterPhy};
 }

@@ -71,6 +71,7 @@ pub struct Mcu {
     pub chip: Chip,
     pub clock: Clock,
     has_irq: bool,
+    has_uart: bool,
     /// Counts down the async calls that reach this many awaits; at zero, that call is dropped.
     pub cancel: Option<(usize, usize)>,
 }
@@ -82,11 +83,15 @@ impl Mcu {
             chip,
             clock,
             has_irq: suite.spi,
+            has_uart: suite.uart,
             cancel: None,
         }
     }
 
     fn sleep(&self, deadline: iolink_phy::Instant, limit: u64) {
+        if self.has_uart {
+            return self.wait(deadline, limit, self.chip.uart_interrupt(0));
+        }
         self.clock.sleep(US);
         if self.has_irq {
             self.clock

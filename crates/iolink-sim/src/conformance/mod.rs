@@ -32,6 +32,7 @@ pub struct Suite {
     seed: u64,
     spi: bool,
     supply: bool,
+    uart: bool,
 }
 
 impl Default for Suite {
@@ -48,6 +49,7 @@ impl Suite {
             seed: 0,
             spi: true,
             supply: true,
+            uart: false,
         }
     }
 
@@ -62,6 +64,13 @@ impl Suite {
     #[must_use]
     pub const fn without_spi(self) -> Self {
         Self { spi: false, ..self }
+    }
+
+    /// For a PHY on the MCU's UART at port 0. It is polled when that has an octet or the pin
+    /// `Wake(0)` is low, as well as at the chip's interrupt and its deadline.
+    #[must_use]
+    pub const fn with_uart(self) -> Self {
+        Self { uart: true, ..self }
     }
 
     /// For a master that cannot switch L+.

@@ -6,11 +6,12 @@
 pub mod blocking {
     use bisync2::synchronous::{bisync, only_async};
     use embedded_hal::spi::SpiDevice;
-    use iolink_phy::blocking::{DevicePhy, IrqPin};
+    use iolink_phy::blocking::{self as flavour, DevicePhy, IrqPin};
 
     mod attend;
     mod bus;
     mod chip;
+    mod pass_through;
     mod phy;
     pub use chip::Transceiver;
 }
@@ -20,11 +21,12 @@ pub mod blocking {
 pub mod asynch {
     use bisync2::asynchronous::{bisync, only_async};
     use embedded_hal_async::spi::SpiDevice;
-    use iolink_phy::asynch::{DevicePhy, IrqPin};
+    use iolink_phy::asynch::{self as flavour, DevicePhy, IrqPin};
 
     mod attend;
     mod bus;
     mod chip;
+    mod pass_through;
     mod phy;
     pub use chip::Transceiver;
 }
