@@ -6,7 +6,7 @@ mod stack;
 /// Makes the same builders for both flavours. `$run` turns a constructor's result into its value.
 macro_rules! boards {
     ($flavour:ident, $run:expr) => {
-        pub mod $flavour {
+        mod $flavour {
             use iolink_phy::NoPin;
             use iolink_phy::$flavour::{DevicePhy, MasterPhy, PassThrough};
             use iolink_sim::chips::{self, PlainTransceiver};
