@@ -83,6 +83,8 @@ macro_rules! boards {
             }
 
             pub fn max14819(sim: &Sim, seed: u64) -> (impl MasterPhy + use<>, Chip) {
+                // A reset raises no interrupt, so the UART goes on until the driver's next check.
+                sim.set_fault_grace(150 * MS);
                 let readings = chips::Max14819Readings::from_seed(seed);
                 let chip = sim
                     .add(chips::Max14819::new().with_readings(readings))

@@ -323,13 +323,18 @@ impl Checks<'_> {
                 .into_iter()
                 .flat_map(|fault| (0..16).map(move |at| (fault, at)))
             {
-                let bench = self.survives(
+                let mut bench = self.survives(
                     &format!("{fault:?} at transaction {transaction}"),
                     sequence,
                     |bench| {
                         bench.mcu.chip.inject_before(transaction, fault);
                     },
                 );
+                if self.suite.uart {
+                    // Messages need no SPI, so the transaction may be one of the slow checks.
+                    bench.idle(3 * SECOND);
+                    bench.settles(sequence);
+                }
                 let report = if fault == ChipFault::Reset {
                     Seen::ChipReset
                 } else {

@@ -344,9 +344,18 @@ impl Checks<'_> {
             .into_iter()
             .flat_map(|fault| (0..30).map(move |at| (fault, at)))
         {
-            let bench = self.survives(format!("{fault:?} at transaction {transaction}"), |bench| {
+            let name = format!("{fault:?} at transaction {transaction}");
+            let mut bench = self.survives(name, |bench| {
                 bench.mcu.chip.inject_before(transaction, fault);
             });
+            if self.suite.uart {
+                // Messages need no SPI, so the transaction may be one of the slow checks.
+                let end = bench.sim.now() + 4 * SECOND;
+                while bench.sim.now() < end {
+                    bench.next(end - bench.sim.now());
+                }
+                bench.converse(&[flow(0, 1_000, 1)], 5, |_, _| {});
+            }
             let report = if fault == ChipFault::Reset {
                 (Some(0), Seen::ChipReset)
             } else {

@@ -101,7 +101,8 @@ impl<U: Read + ReadReady + Write, F: FrontEnd, D: DelayNs> UartDevice<U, F, D> {
 
     /// Whether the front end may be polled. While C/Q is driven, only that finds a wake-up.
     fn is_supervised(&self) -> bool {
-        !F::DISTURBS_LINE || self.link.rest != LineUse::Receive || self.hold.is_over(self.link.now)
+        let quiet = self.receiver != Receiver::Message && self.hold.is_over(self.link.now);
+        !F::DISTURBS_LINE || self.link.rest != LineUse::Receive || quiet
     }
 
     async fn supervise(&mut self) -> Result<Option<Found>, Failure<U, F>> {
@@ -263,6 +264,7 @@ impl<U: Read + ReadReady + Write, F: FrontEnd, D: DelayNs> DevicePhy for UartDev
         };
         let us = match self.receiver {
             Receiver::Idle => idle,
+            Receiver::Message => self.timer.left(now),
             _ => self.timer.left(now).min(idle),
         };
         self.link.deadline(us, supervised)
