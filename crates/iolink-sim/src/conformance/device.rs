@@ -367,7 +367,7 @@ impl Checks<'_> {
             ChipFault::MisoStuck(0x00),
             ChipFault::MisoStuck(0xFF),
         ] {
-            let bench = self.survives(&format!("{fault:?}"), MSequence::TYPE_2_2, |bench| {
+            let mut bench = self.survives(&format!("{fault:?}"), MSequence::TYPE_2_2, |bench| {
                 bench.mcu.chip.inject(fault);
                 bench.idle(300 * MS);
                 assert!(
@@ -377,6 +377,10 @@ impl Checks<'_> {
                 );
                 bench.mcu.chip.clear_faults();
             });
+            if self.suite.uart {
+                // The pins may work before the SPI does.
+                bench.idle(200 * MS);
+            }
             assert!(bench.seen.contains(&Seen::ChipReset));
             assert!(
                 !bench

@@ -432,6 +432,10 @@ impl Checks<'_> {
             );
             bench.mcu.chip.clear_faults();
             bench.converse(&[flow(0, 1_000, 1)], 5, |_, _| {});
+            if self.suite.uart {
+                // The pins may work before the SPI does.
+                bench.next(200 * MS);
+            }
             assert!(bench.trouble.contains(&(Some(0), Seen::ChipReset)));
         }
     }
