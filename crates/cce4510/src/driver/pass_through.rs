@@ -2,6 +2,7 @@
 
 use iolink_phy::{Error, Instant, LineEvent, LineUse, Refusal, SioOutput};
 
+use super::chip::Health;
 use super::flavour::{PassThrough, supervise_device, supervise_master};
 use super::{Cce4510, Cce4510Device, DevicePhy, IrqPin, MasterPhy, SpiDevice, bisync, only_async};
 
@@ -47,7 +48,13 @@ impl<SPI: SpiDevice, IRQ: IrqPin> PassThrough for Cce4510Device<SPI, IRQ> {
             return Err(Refusal::NoSuchPort.into());
         }
         let LineUse::Level(high) = usage else {
-            return Ok(self.set_pin_mode(port)?);
+            self.set_pin_mode(port)?;
+            // If a message came with no wake-up, its reply cannot wait for the next poll.
+            if self.chip.health == Health::Good {
+                self.chip.health = Health::Unsure;
+                self.chip.flush().await?;
+            }
+            return Ok(());
         };
         self.set_sio_output(if high {
             SioOutput::High

@@ -434,7 +434,7 @@ impl Checks<'_> {
             bench.converse(&[flow(0, 1_000, 1)], 5, |_, _| {});
             if self.suite.uart {
                 // The pins may work before the SPI does.
-                bench.next(200 * MS);
+                while bench.next(200 * MS).is_some() {}
             }
             assert!(bench.trouble.contains(&(Some(0), Seen::ChipReset)));
         }
