@@ -1,0 +1,5 @@
+//! Each check against the model of its chip, wired right and wrong.
+
+mod bench;
+mod handover;
+mod miswiring;
