@@ -4,6 +4,7 @@
 
 mod bench;
 mod cross;
+mod firmware;
 mod lint_images;
 mod measure;
 mod size;
@@ -26,6 +27,8 @@ enum Command {
     Bench(bench::Options),
     /// Runs rustfmt and clippy on the images that `size` and `bench` link.
     LintImages,
+    /// Links the board programs, lints all of examples/firmware, and runs its tests.
+    Firmware,
 }
 
 /// Whether what a command checks held. An error means that it could not be checked.
@@ -37,6 +40,7 @@ fn main() -> ExitCode {
         Command::Size(options) => size::run(&options),
         Command::Bench(options) => bench::run(&options),
         Command::LintImages => lint_images::run(),
+        Command::Firmware => firmware::run(),
     };
     match verdict {
         Ok(true) => ExitCode::SUCCESS,
