@@ -76,7 +76,6 @@ pub struct Board {
 
 impl Board {
     /// Starts the clocks and pins, and returns once the chip has passed its bring-up check.
-    #[inline(always)] // So that only this chip's check is linked.
     pub fn bring_up(chip: Chip) -> Self {
         let p = embassy_stm32::init(at_80_mhz());
 

@@ -16,6 +16,7 @@ async fn main(_spawner: embassy_executor::Spawner) {
     port.set_mode(PortMode::IoLink);
     let read = async {
         loop {
+            info!("waiting for a device on port A");
             let (page, mut buffer) = (port.wait_operating().await, [0; 64]);
             let name = port.read(index::PRODUCT_NAME, 0, &mut buffer).await;
             info!("vendor {}, name {:a}", page.vendor_id(), name);
