@@ -39,3 +39,27 @@ passes! {
     l6364: CHIP, device, async_device;
     hmt7748: CHIP, device, async_device;
 }
+
+#[test]
+fn cce4510_device_reports_every_wake_up_against_its_output() {
+    use iolink_phy::{DeviceEvent, SioOutput, blocking::DevicePhy};
+
+    for seed in 0..16 {
+        let sim = iolink_sim::Sim::new(seed);
+        let (mut phy, chip) = crate::blocking::cce4510_device(&sim, seed);
+        let (master, clock) = (sim.scripted_master(), sim.clock());
+        sim.connect(master.port(), chip.port(0));
+        for output in [SioOutput::High, SioOutput::Low, SioOutput::High] {
+            phy.set_sio_output(output);
+            phy.enter_sio();
+            assert_eq!(phy.poll(clock.instant()).unwrap(), None, "seed {seed}");
+            master.wake_up();
+            assert_eq!(
+                phy.poll(clock.instant()).unwrap(),
+                Some(DeviceEvent::WakeUp),
+                "seed {seed}"
+            );
+            assert_eq!(phy.poll(clock.instant()).unwrap(), None, "seed {seed}");
+        }
+    }
+}

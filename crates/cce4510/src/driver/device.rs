@@ -129,6 +129,10 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
         Ok(())
     }
 
+    pub(super) fn is_driving(&self) -> bool {
+        self.line == Line::Driving
+    }
+
     #[inline(never)]
     fn enter(&mut self, line: Line) {
         let bank = self.chip.shadow.port(self.port);

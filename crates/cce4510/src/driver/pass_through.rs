@@ -1,6 +1,6 @@
 //! C/Q on a UART of the MCU, for the crate `iolink-uart`.
 
-use iolink_phy::{Error, Instant, LineEvent, LineUse, Refusal, SioOutput};
+use iolink_phy::{Error, Instant, LineEvent, LineUse, Rate, Refusal, SioOutput};
 
 use super::chip::Health;
 use super::flavour::{PassThrough, supervise_device, supervise_master};
@@ -56,6 +56,12 @@ impl<SPI: SpiDevice, IRQ: IrqPin> PassThrough for Cce4510Device<SPI, IRQ> {
             }
             return Ok(());
         };
+        if !self.is_driving() && matches!(self.chip.health, Health::Good | Health::Unsure) {
+            // WURQ may stay set until the channel leaves SIO mode, and hide the next wake-up.
+            self.set_uart_mode(port, Rate::Com1)?;
+            self.chip.health = Health::Unsure;
+            self.chip.flush().await?;
+        }
         self.set_sio_output(if high {
             SioOutput::High
         } else {
