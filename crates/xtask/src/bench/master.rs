@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::profile;
 use super::run::{Cost, Run};
 use crate::measure::limits::{self, Figures};
-use crate::measure::peer::device;
+use crate::measure::peer::device::{self, Output};
 use crate::measure::report::Report;
 use crate::measure::{Chip, Kind, Program};
 use crate::table::Table;
@@ -28,16 +28,16 @@ pub fn run(
         "SPI",
         "SPI bytes",
     ]);
-    let mut blocking = [0.0; 2];
+    let mut blocking = [0.0; 3];
     for &program in programs {
         let Program { chip, kind, .. } = program;
-        let session = device::record(program)?;
-        let run = Run::new(program, session.tape)?;
-        let cases = [
-            ("changing", session.changing, limits::MAX14819_SPI),
-            ("steady", session.steady, limits::MAX14819_SPI_STEADY),
-        ];
-        for ((output, cycles, spi_limit), blocking) in cases.into_iter().zip(&mut blocking) {
+        let outputs = [Output::Changing, Output::Steady, Output::None];
+        for (output, blocking) in outputs.into_iter().zip(&mut blocking) {
+            let (tape, cycles) = device::record(program, output)?;
+            let (run, name) = (
+                Run::new(program, tape)?,
+                format!("{output:?}").to_lowercase(),
+            );
             let costs: Vec<_> = cycles
                 .iter()
                 .map(|records| run.cost(records.clone()))
@@ -55,7 +55,7 @@ pub fn run(
             );
             table.row([
                 chip.to_string(),
-                output.into(),
+                name.clone(),
                 kind.to_string(),
                 instructions.ceil().to_string(),
                 costs
@@ -81,14 +81,17 @@ pub fn run(
                 figures.note(limits::ASYNC_RATIO, instructions / *blocking);
             }
             if chip == Chip::Max14819 {
-                figures.note(spi_limit, transactions);
+                figures.note(limits::MAX14819_SPI, transactions);
+                if output == Output::None {
+                    figures.note(limits::MAX14819_SPI_STEADY, transactions);
+                }
             }
             if profiled {
-                profile::print(&run, output, &cycles)?;
+                profile::print(&run, &name, &cycles)?;
             }
         }
     }
-    report.add("A master: instructions, SPI transactions and SPI bytes for one port's whole cycle, with 2 octets each way every millisecond (m = n = 4). The application's and the script's instructions are not in the other columns.");
+    report.add("A master: instructions, SPI transactions and SPI bytes for one port's whole cycle, every millisecond, with 2 octets of input and 2 or none of output. The baselines are for 2 each way. By default the MAX14819 driver lets the chip repeat only messages without output data. The application's and the script's instructions are not in the other columns.");
     report.add(table);
 
     let mut peers = Table::new([

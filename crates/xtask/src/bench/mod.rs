@@ -25,6 +25,14 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Verdict {
+    // These take longest, so they run beside the rest.
+    let cycles = options.cycles;
+    let series: Vec<_> = [Chip::Max14819, Chip::Cce4511]
+        .into_iter()
+        .filter(|&chip| cycles > 0 && options.common.includes(chip))
+        .map(|chip| std::thread::spawn(move || ports::measure(chip, cycles)))
+        .collect();
+
     let programs = options.common.programs(&[Kind::Blocking, Kind::Async]);
     let toolchain = Toolchain::find(Target::V6m)?;
     image::build(&toolchain, &programs)?;
@@ -43,10 +51,15 @@ pub fn run(options: &Options) -> Verdict {
     if !masters.is_empty() {
         master::run(&masters, options.profile, &mut report, &mut figures)?;
     }
-    let mut chips = vec![Chip::Max14819, Chip::Cce4511];
-    chips.retain(|&chip| options.common.includes(chip));
-    if options.cycles > 0 && !chips.is_empty() {
-        ports::run(&chips, options.cycles, &mut report, &mut figures)?;
+    if !series.is_empty() {
+        let series = series
+            .into_iter()
+            .map(|thread| thread.join().expect("the simulation panicked"));
+        ports::show(
+            series.collect::<anyhow::Result<_>>()?,
+            &mut report,
+            &mut figures,
+        );
     }
 
     report.add(figures.table());

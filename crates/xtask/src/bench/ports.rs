@@ -31,7 +31,35 @@ struct Tally {
     elapsed: u64,
 }
 
-pub fn run(chips: &[Chip], cycles: u32, report: &mut Report, figures: &mut Figures) -> Result<()> {
+/// The runs of one chip: for each, the ports, the cycles and what they showed.
+pub struct Series(Chip, Vec<(usize, u32, Tally)>);
+
+pub fn measure(chip: Chip, cycles: u32) -> Result<Series> {
+    let runs = [1, 2, 4, 8, 16].into_iter().map(|ports| {
+        let cycles = if ports == 16 {
+            cycles
+        } else {
+            cycles.min(SHORT_RUN)
+        };
+        let tally = if chip == Chip::Max14819 {
+            simulate::<_, 2>(chip, ports, cycles, |spi, irq| {
+                max14819::blocking::Max14819::new(spi, irq, &max14819::Config::new()).ok()
+            })
+        } else {
+            simulate::<_, 4>(chip, ports, cycles, |spi, irq| {
+                cce4511::blocking::Cce4511::new(spi, irq, &cce4511::Config::new()).ok()
+            })
+        };
+        Ok((
+            ports,
+            cycles,
+            tally.with_context(|| format!("{ports} {chip} ports"))?,
+        ))
+    });
+    Ok(Series(chip, runs.collect::<Result<_>>()?))
+}
+
+pub fn show(series: Vec<Series>, report: &mut Report, figures: &mut Figures) {
     let mut table = Table::new([
         "master",
         "SPI MHz",
@@ -43,24 +71,9 @@ pub fn run(chips: &[Chip], cycles: u32, report: &mut Report, figures: &mut Figur
         "SPI bytes a port",
         "bus load %",
     ]);
-    for &chip in chips {
+    for Series(chip, runs) in series {
         let mut alone = None;
-        for ports in [1, 2, 4, 8, 16] {
-            let cycles = if ports == 16 {
-                cycles
-            } else {
-                cycles.min(SHORT_RUN)
-            };
-            let tally = if chip == Chip::Max14819 {
-                simulate::<_, 2>(chip, ports, cycles, |spi, irq| {
-                    max14819::blocking::Max14819::new(spi, irq, &max14819::Config::new()).ok()
-                })
-            } else {
-                simulate::<_, 4>(chip, ports, cycles, |spi, irq| {
-                    cce4511::blocking::Cce4511::new(spi, irq, &cce4511::Config::new()).ok()
-                })
-            };
-            let tally = tally.with_context(|| format!("{ports} {chip} ports"))?;
+        for (ports, cycles, tally) in runs {
             let [transactions, bytes] =
                 [tally.transactions, tally.bytes].map(|sum| sum as f64 / tally.cycles as f64);
             let busy = 8e9 * tally.bytes as f64 / f64::from(chip.max_spi_hz());
@@ -87,7 +100,6 @@ pub fn run(chips: &[Chip], cycles: u32, report: &mut Report, figures: &mut Figur
     }
     report.add("COM3 ports at a 400 µs cycle on one SPI bus, with an octet each way that changes every cycle. A cycle is missed if it has no reply, or is over 1 % short or 10 % long. Time is virtual: SPI takes time and code takes none.");
     report.add(table);
-    Ok(())
 }
 
 fn simulate<P: MasterPhy, const N: usize>(

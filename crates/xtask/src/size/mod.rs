@@ -135,7 +135,7 @@ fn measure(program: Program, list: bool) -> Result<Size> {
     );
     let tape = match program.role {
         Role::Device => peer::master::record(program, Shape::Sensor)?.0,
-        Role::Master => peer::device::record(program)?.tape,
+        Role::Master => peer::device::record(program, peer::device::Output::Changing)?.0,
     };
     let memory = qemu::replay(&image, &tape)?;
     let builtins = |image: &Image| -> Result<u32> {

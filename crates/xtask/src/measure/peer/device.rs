@@ -15,6 +15,8 @@ use crate::measure::{Kind, Program};
 
 /// The cycles that a mean is taken over. They are enough to hold a driver's periodic checks.
 const CYCLES: usize = 250;
+/// The [`pattern`] of steady output data.
+const STEADY: u32 = 0xA5;
 
 /// A COM3 device with one stored parameter, at index 0x40.
 pub struct Device {
@@ -174,19 +176,19 @@ impl Device {
 /// The records of each of a run of cycles in OPERATE with no on-request data.
 pub type Cycles = Vec<Range<usize>>;
 
-/// A recording of a master program.
-pub struct Session {
-    pub tape: Tape,
-    /// With output data that changes every cycle.
-    pub changing: Cycles,
-    /// With the same message every cycle.
-    pub steady: Cycles,
+/// The output data of a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Output {
+    /// Two octets that change every cycle.
+    Changing,
+    /// Two octets that stay the same.
+    Steady,
+    None,
 }
 
 /// What the device noted at each message in OPERATE.
 #[derive(Default)]
 struct Log {
-    changing: bool,
     positions: Vec<usize>,
     outputs: Vec<Vec<u8>>,
 }
@@ -198,25 +200,27 @@ struct Rig {
     log: Rc<RefCell<Log>>,
 }
 
-/// Records a master program: with the stack, two octets each way every millisecond.
-pub fn record(program: Program) -> Result<Session> {
+/// Records a master program. With the stack, it reads two octets every millisecond.
+pub fn record(program: Program, output: Output) -> Result<(Tape, Cycles)> {
     let sim = Sim::new(0);
     let (recorder, port) = Recorder::start(&sim, program, Shape::Sensor);
     let bare = program.kind == Kind::Driver;
     let log = Rc::<RefCell<Log>>::default();
     let shared = log.clone();
-    let device = if bare {
-        Device::new(2, 0, 4)
-    } else {
-        Device::new(2, 2, 10)
+    let device = match output {
+        _ if bare => Device::new(2, 0, 4),
+        Output::None => Device::new(2, 0, 10),
+        Output::Changing | Output::Steady => Device::new(2, 2, 10),
     };
     let (device, _) = device.connect(&sim, port, move |device| {
         let mut log = shared.borrow_mut();
         log.positions.push(recorder.position());
         log.outputs.push(device.output.clone());
-        if log.changing {
-            recorder.mailbox.borrow_mut().data = pattern(device.count, 2);
-        }
+        recorder.mailbox.borrow_mut().data = match output {
+            Output::Changing => pattern(device.count, 2),
+            Output::Steady if device.count == 1 => pattern(STEADY, 2),
+            Output::Steady | Output::None => Vec::new(),
+        };
     });
     let rig = Rig {
         sim,
@@ -227,16 +231,11 @@ pub fn record(program: Program) -> Result<Session> {
     let cycles = if bare {
         rig.bare_cycles()
     } else {
-        rig.operate()
+        rig.operate(output)
     };
-    let session = recorder.finish(&rig.sim).and_then(|tape| {
-        let [changing, steady] = cycles?;
-        Ok(Session {
-            tape,
-            changing,
-            steady,
-        })
-    });
+    let session = recorder
+        .finish(&rig.sim)
+        .and_then(|tape| Ok((tape, cycles?)));
     session.with_context(|| program.to_string())
 }
 
@@ -267,16 +266,16 @@ impl Rig {
         mailbox.takes.push_back(request.to_vec());
     }
 
-    fn bare_cycles(&self) -> Result<[Cycles; 2]> {
+    fn bare_cycles(&self) -> Result<Cycles> {
         let eighth = [&[0], &pattern(8, 2)[..], &[0]].concat();
         self.until_given("eight replies", &sealed(eighth, 3))?;
-        Ok(Default::default())
+        Ok(Vec::new())
     }
 
-    fn operate(&self) -> Result<[Cycles; 2]> {
+    fn operate(&self, output: Output) -> Result<Cycles> {
         let mailbox = &self.recorder.mailbox;
         self.until("OPERATE", || mailbox.borrow().operating)?;
-        let cycles = [self.cycles(true)?, self.cycles(false)?];
+        let cycles = self.cycles(output)?;
 
         self.order(order::READ, [0x00, 0x10, 0, 0]);
         self.until_given("a read", b"Example")?;
@@ -299,20 +298,20 @@ impl Rig {
     }
 
     /// Runs plain cycles, and checks the process data of each, both ways.
-    fn cycles(&self, changing: bool) -> Result<Cycles> {
-        self.log.borrow_mut().changing = changing;
+    fn cycles(&self, output: Output) -> Result<Cycles> {
         self.sim.run_for(20 * MS);
         let first = self.device.borrow().count + 1;
-        *self.log.borrow_mut() = Log {
-            changing,
-            ..Log::default()
-        };
+        self.log.take();
         self.recorder.mailbox.borrow_mut().given.clear();
         self.until("cycles", || self.log.borrow().positions.len() > CYCLES)?;
 
         let log = self.log.borrow();
         for pair in log.outputs.windows(2) {
-            let next = pattern(u32::from(pair[0][0]) + u32::from(changing), 2);
+            let next = match output {
+                Output::Changing => pattern(u32::from(pair[0][0]) + 1, 2),
+                Output::Steady => pattern(STEADY, 2),
+                Output::None => Vec::new(),
+            };
             ensure!(pair[1] == next, "the output data went {pair:02x?}");
         }
         let mut inputs = self.recorder.mailbox.borrow().given.clone();
