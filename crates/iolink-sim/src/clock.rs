@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 
 use crate::queue::{Event, Key};
 use crate::world::Core;
-use crate::{ChipOutput, MS, US};
+use crate::{ChipOutput, MS, SECOND, US};
 
 /// Ends at a virtual time.
 pub(crate) struct Sleep<'a> {
@@ -55,6 +55,8 @@ impl Drop for Sleep<'_> {
 pub struct Clock {
     core: Rc<Core>,
     offset_us: u32,
+    /// Microseconds counted in a second.
+    pace: u64,
     read_cost: u64,
 }
 
@@ -65,6 +67,7 @@ impl Clock {
         Self {
             core,
             offset_us: 0,
+            pace: SECOND / US,
             read_cost: 0,
         }
     }
@@ -73,6 +76,14 @@ impl Clock {
     #[must_use]
     pub fn with_offset_us(self, offset_us: u32) -> Self {
         Self { offset_us, ..self }
+    }
+
+    /// Makes the counter run fast, or with a negative `ppm` slow, as an RC oscillator does.
+    /// Delays keep to virtual time.
+    #[must_use]
+    pub fn with_drift_ppm(self, ppm: i16) -> Self {
+        let pace = (SECOND / US).saturating_add_signed(ppm.into());
+        Self { pace, ..self }
     }
 
     /// Makes each [`now_us`](Self::now_us) take `ns`. Code takes no virtual time, so this is
@@ -96,17 +107,20 @@ impl Clock {
         if self.read_cost > 0 {
             self.sleep(self.read_cost);
         }
-        ((self.now() / US) as u32).wrapping_add(self.offset_us)
+        (self.count_at(self.now()) as u32).wrapping_add(self.offset_us)
+    }
+
+    fn count_at(&self, time: u64) -> u64 {
+        time / SECOND * self.pace + time % SECOND * self.pace / SECOND
     }
 
     /// The virtual time at which the counter reads `us`; now, if that is up to 2³¹ µs ago.
     pub fn time_of_us(&self, us: u32) -> u64 {
         let now = self.core.now();
-        let ahead = us
-            .wrapping_sub(self.offset_us)
-            .wrapping_sub((now / US) as u32);
-        let ahead = u64::try_from(ahead.cast_signed()).unwrap_or(0);
-        now.max((now / US + ahead) * US)
+        let count = self.count_at(now);
+        let ahead = us.wrapping_sub(self.offset_us).wrapping_sub(count as u32);
+        let count = count + u64::try_from(ahead.cast_signed()).unwrap_or(0);
+        now.max(count / self.pace * SECOND + (count % self.pace * SECOND).div_ceil(self.pace))
     }
 
     /// Blocks for `ns`.

@@ -51,7 +51,8 @@ impl OctetFault {
         }
     }
 
-    pub(crate) fn name(self) -> &'static str {
+    /// Its name in [`Sim::faults_injected`](crate::Sim::faults_injected).
+    pub fn name(self) -> &'static str {
         match self {
             Self::FlipBits(_) => "flipped bits",
             Self::Parity => "parity error",
@@ -111,7 +112,8 @@ pub enum ChipFault {
 }
 
 impl ChipFault {
-    fn name(self) -> &'static str {
+    /// Its name in [`Sim::faults_injected`](crate::Sim::faults_injected).
+    pub fn name(self) -> &'static str {
         match self {
             Self::Reset => "chip reset",
             Self::BrownOut(_) => "brown-out",

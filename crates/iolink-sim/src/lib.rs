@@ -34,7 +34,7 @@ pub use sim::Sim;
 pub use spi::{Spi, SpiBus, SpiCount, SpiError};
 pub use uart::{Uart, UartError};
 pub use violation::{Cause, Violation, ViolationKind};
-pub use wire::{Direction, Wire};
+pub use wire::{Direction, Passage, Wire};
 
 /// Implements `Debug` for handles, whose contents are the whole simulation.
 macro_rules! opaque_debug {

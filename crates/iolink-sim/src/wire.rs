@@ -22,6 +22,20 @@ pub enum Direction {
     ToMaster,
 }
 
+/// A frame at one end of a wire; see [`Wire::observe`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Passage {
+    /// Its way.
+    pub direction: Direction,
+    /// False as its sender begins it, true as it has reached the far end, faults and all.
+    pub arrived: bool,
+    /// When its start bit began there, in ns.
+    pub start: u64,
+    /// The frame.
+    pub frame: Frame,
+}
+
 /// A cable on a master's port. Clones are the same cable, and dropping them leaves it in place.
 ///
 /// Frames that overlap arrive with framing errors.
@@ -94,6 +108,12 @@ impl Wire {
     /// Starts to keep what crosses the wire, afresh.
     pub fn monitor(&self) -> Monitor {
         Monitor::new(self.core.clone(), self.index)
+    }
+
+    /// Shows `observer` each frame as it is sent and as it arrives, in place of any earlier
+    /// observer. It must not use or hold a handle of the simulation.
+    pub fn observe(&self, observer: impl FnMut(Passage) + 'static) {
+        self.core.world().wires[self.index].observer = Some(Box::new(observer));
     }
 
     /// How many messages the master has begun, with or without a monitor.

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use iolink_sim::{SECOND, Sim, Wire};
 
+use crate::phy::{Options, Taps};
 use crate::{
     Device, DeviceChip, Flavor, Master, MasterChip, MasterPort, Mcu, Shape, Traffic, Unsupported,
 };
@@ -18,6 +19,9 @@ pub struct Bench {
     pub(crate) flavor: Flavor,
     drawn_readings: bool,
     clock_offset_us: u32,
+    clock_drift_ppm: i16,
+    pub(crate) options: Options,
+    pub(crate) taps: Taps,
 }
 
 impl Bench {
@@ -28,6 +32,9 @@ impl Bench {
             flavor: Flavor::Blocking,
             drawn_readings: false,
             clock_offset_us: 0,
+            clock_drift_ppm: 0,
+            options: Options::default(),
+            taps: Taps::default(),
         }
     }
 
@@ -53,6 +60,27 @@ impl Bench {
             clock_offset_us,
             ..self
         }
+    }
+
+    /// Makes the MCUs' microsecond counters run fast or slow against the chips.
+    #[must_use]
+    pub fn with_clock_drift_ppm(self, clock_drift_ppm: i16) -> Self {
+        Self {
+            clock_drift_ppm,
+            ..self
+        }
+    }
+
+    /// Configures the master drivers.
+    #[must_use]
+    pub fn with_options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+
+    /// Listens between driver and stack.
+    #[must_use]
+    pub fn with_taps(self, taps: Taps) -> Self {
+        Self { taps, ..self }
     }
 
     /// Adds a master with `chips` chips.
@@ -106,7 +134,8 @@ impl Bench {
     }
 
     pub(crate) fn mcu(&self) -> Mcu {
-        Mcu::new(self.sim.clock().with_offset_us(self.clock_offset_us))
+        let clock = self.sim.clock().with_drift_ppm(self.clock_drift_ppm);
+        Mcu::new(clock.with_offset_us(self.clock_offset_us))
     }
 
     pub(crate) fn readings(&self) -> Option<u64> {

@@ -18,6 +18,7 @@
 //! ```
 
 mod bench;
+pub mod campaign;
 mod chips;
 mod device;
 mod master;

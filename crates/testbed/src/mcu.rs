@@ -8,6 +8,9 @@ use std::task::{Context, Poll, Waker};
 
 use iolink_sim::{ChipOutput, Clock, Task, US};
 
+/// How often async firmware is polled at one instant before that costs time.
+const FREE_ROUNDS: u64 = 8;
+
 /// Which of the stack's two runners, and which of a driver's two forms, a firmware uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Flavor {
@@ -28,7 +31,8 @@ struct State {
     rung: Cell<bool>,
     waker: RefCell<Option<Waker>>,
     stalled_until: Cell<u64>,
-    cancel: Cell<bool>,
+    /// The wake-ups still to go before the runner is dropped.
+    cancel: Cell<Option<u32>>,
     last_round: Cell<Option<u64>>,
     task: RefCell<Option<Task<()>>>,
 }
@@ -63,8 +67,19 @@ impl Mcu {
 
     /// Drops an async runner's future where it waits, and runs it anew. Blocking firmware ignores it.
     pub fn cancel_runner(&self) {
-        self.state.cancel.set(true);
+        self.cancel_runner_after(0);
         self.ring();
+    }
+
+    /// As [`cancel_runner`](Self::cancel_runner), once the runner has waited `waits` more times.
+    /// An SPI transaction waits for each byte.
+    pub fn cancel_runner_after(&self, waits: u32) {
+        self.state.cancel.set(Some(waits));
+    }
+
+    /// Withdraws a cancellation that has not happened yet.
+    pub fn keep_runner(&self) {
+        self.state.cancel.set(None);
     }
 
     /// Stops the firmware for good.
@@ -118,11 +133,20 @@ impl Mcu {
         mut application: impl FnMut(&mut Context<'_>),
     ) {
         let mut runners: Vec<Pin<Box<F>>> = runners.into_iter().map(Box::pin).collect();
+        let (mut instant, mut rounds) = (0, 0);
         self.clock.block_on(poll_fn(|cx| {
+            // As in `sleep`, a runner that only ever yields has to be charged some time.
+            let now = self.clock.now();
+            rounds = if instant == now { rounds + 1 } else { 0 };
+            instant = now;
+            if rounds == FREE_ROUNDS {
+                self.clock.sleep(FREE_ROUNDS * US);
+            }
             self.sit_out_stall();
             self.take_ring(cx);
-            if self.state.cancel.take() {
-                return Poll::Ready(());
+            match self.state.cancel.take() {
+                Some(0) => return Poll::Ready(()),
+                waits => self.state.cancel.set(waits.map(|waits| waits - 1)),
             }
             for runner in &mut runners {
                 _ = runner.as_mut().poll(cx);

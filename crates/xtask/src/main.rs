@@ -8,6 +8,7 @@ mod firmware;
 mod lint_images;
 mod measure;
 mod size;
+mod soak;
 mod table;
 mod toolchain;
 
@@ -21,6 +22,9 @@ use clap::Parser;
 enum Command {
     /// Builds every no_std crate for Cortex-M, with no feature and with each feature alone.
     Cross,
+    /// Runs every pair of chips under random faults; `soak --help` lists the options.
+    #[command(disable_help_flag = true)]
+    Soak(soak::Arguments),
     /// Measures flash, RAM and stack of linked images, and looks for panic paths in them.
     Size(size::Options),
     /// Counts instructions in QEMU, and SPI traffic.
@@ -37,6 +41,7 @@ type Verdict = anyhow::Result<bool>;
 fn main() -> ExitCode {
     let verdict = match Command::parse() {
         Command::Cross => cross::run(),
+        Command::Soak(arguments) => soak::run(&arguments),
         Command::Size(options) => size::run(&options),
         Command::Bench(options) => bench::run(&options),
         Command::LintImages => lint_images::run(),

@@ -1,6 +1,6 @@
 //! How levels and frames get from one end of a wire to the other.
 
-use super::Direction;
+use super::{Direction, Passage};
 use crate::model::{Drive, Line};
 use crate::monitor::Log;
 use crate::queue::{Event, Key};
@@ -48,6 +48,7 @@ pub(crate) struct WireState {
     pub(super) messages: u64,
     pub(super) collisions: u64,
     pub(crate) log: Option<Log>,
+    pub(super) observer: Option<Box<dyn FnMut(Passage)>>,
 }
 
 impl WireState {
@@ -67,11 +68,23 @@ impl WireState {
             messages: 0,
             collisions: 0,
             log: None,
+            observer: None,
         }
     }
 
     pub(super) fn lane(&mut self, direction: Direction) -> &mut Lane {
         &mut self.lanes[direction as usize]
+    }
+
+    fn show(&mut self, direction: Direction, arrived: bool, start: u64, frame: Frame) {
+        if let Some(observer) = &mut self.observer {
+            observer(Passage {
+                direction,
+                arrived,
+                start,
+                frame,
+            });
+        }
     }
 
     fn spoil(&mut self, now: u64) {
@@ -226,6 +239,7 @@ impl World {
         } else {
             Direction::ToMaster
         };
+        state.show(direction, false, self.now, frame);
         let lane = &mut state.lanes[direction as usize];
         let burst_until = sent.at() + bit_times(BURST_GAP_BITS, frame.baud);
         if lane
@@ -353,6 +367,7 @@ impl World {
                 ..frame
             };
         }
+        self.wires[wire].show(direction, true, start, frame);
         if let Some(log) = &mut self.wires[wire].log {
             log.frame(direction, start, frame);
         }

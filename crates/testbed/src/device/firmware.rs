@@ -3,23 +3,24 @@
 use std::pin::pin;
 
 use iolink_phy::{Faults, Page1, SioOutput};
-use iolink_sim::{ChipOutput, Sim};
+use iolink_sim::ChipOutput;
 use iolink_stack::device::asynch::{self, NoopRawMutex};
 use iolink_stack::device::{self, Application, DataError, Description, Status};
 use iolink_stack::event::Event;
 use iolink_stack::isdu::ErrorType;
 
 use super::{Desk, Device, DeviceControl, parameter};
-use crate::{DeviceChip, Flavor, Mcu, phy};
+use crate::phy::{self, Tapped};
+use crate::{Bench, DeviceChip, Flavor, Mcu};
 
-type Blocking = device::Device<phy::blocking::AnyDevice>;
+type Blocking = device::Device<Tapped<phy::blocking::AnyDevice>>;
 type Handle<'a> = asynch::Handle<'a, NoopRawMutex>;
 type Parameters<'a> = device::Parameters<'a, 64>;
 
 const CHECKED: &str = "the shape and the table have been checked";
 
 /// Sets the chip up, and leaves the firmware running.
-pub(super) fn start(sim: &Sim, device: &Device, flavor: Flavor, kind: DeviceChip, page: Page1) {
+pub(super) fn start(bench: &Bench, device: &Device, kind: DeviceChip, page: Page1) {
     const HEALTHY: &str = "a new model accepts its driver";
     let mut description = Description::new(page, device.shape.rate);
     if page.capability().isdu() {
@@ -30,14 +31,16 @@ pub(super) fn start(sim: &Sim, device: &Device, flavor: Flavor, kind: DeviceChip
     }
     let (spi, irq) = (device.chip.spi(), device.chip.irq());
     let (mcu, desk) = (device.mcu.clone(), device.desk.clone());
-    device.mcu.adopt(match flavor {
+    let sim = &bench.sim;
+    device.mcu.adopt(match bench.flavor {
         Flavor::Blocking => {
-            let phy = phy::blocking::AnyDevice::new(kind, spi, irq.clone()).expect(HEALTHY);
+            let phy = phy::blocking::AnyDevice::new(kind, spi, irq.clone());
+            let phy = bench.taps.on(phy.expect(HEALTHY));
             sim.spawn(move || run_blocking(&mcu, phy, &irq, &description, &desk))
         }
         Flavor::Async => {
             let phy = sim.block_on(phy::asynch::AnyDevice::new(kind, spi, irq));
-            let phy = phy.expect(HEALTHY);
+            let phy = bench.taps.on(phy.expect(HEALTHY));
             sim.spawn(move || run_async(&mcu, phy, &description, &desk))
         }
     });
@@ -45,7 +48,7 @@ pub(super) fn start(sim: &Sim, device: &Device, flavor: Flavor, kind: DeviceChip
 
 fn run_blocking(
     mcu: &Mcu,
-    phy: phy::blocking::AnyDevice,
+    phy: Tapped<phy::blocking::AnyDevice>,
     irq: &ChipOutput,
     description: &Description<'_>,
     mut desk: &Desk,
@@ -67,7 +70,7 @@ fn run_blocking(
 
 fn run_async(
     mcu: &Mcu,
-    phy: phy::asynch::AnyDevice,
+    phy: Tapped<phy::asynch::AnyDevice>,
     description: &Description<'_>,
     mut desk: &Desk,
 ) {

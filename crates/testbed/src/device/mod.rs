@@ -89,7 +89,7 @@ impl Device {
             mcu: bench.mcu(),
             desk: Rc::default(),
         };
-        firmware::start(&bench.sim, &this, bench.flavor, kind, page);
+        firmware::start(bench, &this, kind, page);
         Ok(this)
     }
 

@@ -4,12 +4,13 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::Poll;
 
-use iolink_sim::{ChipOutput, Sim, Spi};
+use iolink_sim::{ChipOutput, Spi};
 use iolink_stack::isdu;
 use iolink_stack::master::{IsduError, Master, Port, RamStorage, asynch};
 
 use super::{Desk, Outcome, Transfer};
-use crate::{Flavor, MasterChip, Mcu, phy};
+use crate::phy::{self, Tapped};
+use crate::{Bench, Flavor, MasterChip, Mcu};
 
 /// The most ports of any chip.
 const PORTS: usize = 4;
@@ -26,27 +27,33 @@ pub(super) struct Slot {
 }
 
 /// Sets the chips up, and leaves the firmware running.
-pub(super) fn start(sim: &Sim, mcu: &Mcu, flavor: Flavor, kind: MasterChip, slots: Vec<Slot>) {
+pub(super) fn start(bench: &Bench, mcu: &Mcu, kind: MasterChip, slots: Vec<Slot>) {
     const HEALTHY: &str = "a new model accepts its driver";
+    let (sim, options, own) = (&bench.sim, bench.options, mcu.clone());
     let wiring = (slots.iter()).map(|slot| (slot.spi.clone(), slot.irq.clone(), slot.address));
-    let own = mcu.clone();
-    mcu.adopt(match flavor {
+    mcu.adopt(match bench.flavor {
         Flavor::Blocking => {
-            let new = |(spi, irq, address)| phy::blocking::AnyMaster::new(kind, spi, irq, address);
-            let phys = wiring.map(|wires| new(wires).expect(HEALTHY)).collect();
+            let new = |(spi, irq, address)| {
+                phy::blocking::AnyMaster::configured(kind, spi, irq, address, options)
+            };
+            let phys = wiring
+                .map(|wires| bench.taps.on(new(wires).expect(HEALTHY)))
+                .collect();
             sim.spawn(move || run_blocking(&own, phys, &slots))
         }
         Flavor::Async => {
-            let new = |(spi, irq, address)| phy::asynch::AnyMaster::new(kind, spi, irq, address);
+            let new = |(spi, irq, address)| {
+                phy::asynch::AnyMaster::configured(kind, spi, irq, address, options)
+            };
             let phys = wiring
-                .map(|wires| sim.block_on(new(wires)).expect(HEALTHY))
+                .map(|wires| bench.taps.on(sim.block_on(new(wires)).expect(HEALTHY)))
                 .collect();
             sim.spawn(move || run_async(&own, phys, &slots))
         }
     });
 }
 
-fn run_blocking(mcu: &Mcu, phys: Vec<phy::blocking::AnyMaster>, slots: &[Slot]) {
+fn run_blocking(mcu: &Mcu, phys: Vec<Tapped<phy::blocking::AnyMaster>>, slots: &[Slot]) {
     let clock = mcu.clock();
     let mut masters: Vec<_> = (phys.into_iter())
         .map(|phy| Master::<_, PORTS, _>::with_storage(phy, Storage::new()))
@@ -72,6 +79,9 @@ fn run_blocking(mcu: &Mcu, phys: Vec<phy::blocking::AnyMaster>, slots: &[Slot]) 
 
 fn advance_transfer(desk: &Desk, port: &mut Port, running: &mut bool) {
     let (mut transfers, mut outcomes) = (desk.transfers.borrow_mut(), desk.outcomes.borrow_mut());
+    if desk.abandon.take() && *running {
+        port.abort_isdu();
+    }
     if *running && let Poll::Ready(outcome) = port.poll_isdu() {
         *running = false;
         outcomes.push_back(outcome.map(Vec::from));
@@ -90,7 +100,7 @@ fn advance_transfer(desk: &Desk, port: &mut Port, running: &mut bool) {
     }
 }
 
-fn run_async(mcu: &Mcu, phys: Vec<phy::asynch::AnyMaster>, slots: &[Slot]) {
+fn run_async(mcu: &Mcu, phys: Vec<Tapped<phy::asynch::AnyMaster>>, slots: &[Slot]) {
     type Running<'a> = Option<Pin<Box<dyn Future<Output = Outcome> + 'a>>>;
 
     let mut states: Vec<_> = phys.iter().map(|_| asynch::State::new()).collect();
@@ -107,6 +117,9 @@ fn run_async(mcu: &Mcu, phys: Vec<phy::asynch::AnyMaster>, slots: &[Slot]) {
         mcu.run(runners.iter_mut().map(|runner| runner.run()), |cx| {
             for (desk, port, running) in &mut ports {
                 desk.attend(port);
+                if desk.abandon.take() && running.take().is_some() {
+                    (desk.outcomes.borrow_mut()).push_back(Err(IsduError::NotStarted));
+                }
                 loop {
                     if running.is_none()
                         && let Some(next) = desk.transfers.borrow_mut().pop_front()

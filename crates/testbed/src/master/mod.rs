@@ -3,7 +3,7 @@
 mod control;
 mod firmware;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::rc::Rc;
 
@@ -55,7 +55,7 @@ impl Master {
                 ports.extend(own);
             }
         }
-        firmware::start(sim, &mcu, bench.flavor, kind, slots);
+        firmware::start(bench, &mcu, kind, slots);
         Self { chips, ports, mcu }
     }
 
@@ -99,6 +99,7 @@ struct Desk {
     hooks: RefCell<Vec<Hook>>,
     transfers: RefCell<VecDeque<Transfer>>,
     outcomes: RefCell<VecDeque<Outcome>>,
+    abandon: Cell<bool>,
     /// `None` until the port has had a command, since watching it costs time.
     seen: RefCell<Option<Seen>>,
 }
@@ -195,6 +196,13 @@ impl MasterPort {
             subindex,
             data: data.map(Vec::from),
         });
+        self.ring();
+    }
+
+    /// Gives the running transfer up, by `abort_isdu` or by dropping the call. Its outcome is
+    /// then [`IsduError::NotStarted`].
+    pub fn abandon_transfer(&self) {
+        self.desk.abandon.set(true);
         self.ring();
     }
 

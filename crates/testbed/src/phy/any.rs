@@ -7,6 +7,7 @@ use super::{
     Cce4510, Cce4510Device, Cce4511, DevicePhy, Hmt7748, L6364, MasterPhy, Max14819, bisync,
     only_async,
 };
+use crate::phy::Options;
 use crate::{DeviceChip, MasterChip};
 
 type Error = iolink_phy::Error<SpiError>;
@@ -61,17 +62,31 @@ impl AnyMaster {
         irq: ChipOutput,
         address: u8,
     ) -> Result<Self, Error> {
+        Self::configured(chip, spi, irq, address, Options::default()).await
+    }
+
+    /// As [`new`](Self::new), with `options`.
+    ///
+    /// # Errors
+    /// The driver's.
+    pub async fn configured(
+        chip: MasterChip,
+        spi: Spi,
+        irq: ChipOutput,
+        address: u8,
+        options: Options,
+    ) -> Result<Self, Error> {
         Ok(match chip {
             MasterChip::Max14819 => {
-                let config = max14819::Config::new().with_address(address);
+                let config = options.max14819().with_address(address);
                 Self::Max14819(Box::new(Max14819::new(spi, irq, &config).await?))
             }
-            MasterChip::Cce4510 => Self::Cce4510(Box::new(
-                Cce4510::new(spi, irq, &cce4510::Config::new()).await?,
-            )),
-            MasterChip::Cce4511 => Self::Cce4511(Box::new(
-                Cce4511::new(spi, irq, &cce4511::Config::new()).await?,
-            )),
+            MasterChip::Cce4510 => {
+                Self::Cce4510(Box::new(Cce4510::new(spi, irq, &options.cce4510()).await?))
+            }
+            MasterChip::Cce4511 => {
+                Self::Cce4511(Box::new(Cce4511::new(spi, irq, &options.cce4511()).await?))
+            }
         })
     }
 }

@@ -1,6 +1,13 @@
 //! Every driver behind one type for each role, so that the stack is compiled only once.
 #![allow(clippy::duplicate_mod)]
 
+mod options;
+mod tap;
+
+pub use options::Options;
+pub(crate) use tap::Tapped;
+pub use tap::{Defect, Tap, Taps};
+
 /// The blocking drivers.
 #[path = "."]
 pub mod blocking {
@@ -11,6 +18,7 @@ pub mod blocking {
     use {hmt7748::blocking::Hmt7748, l6364::blocking::L6364};
 
     mod any;
+    mod tapped;
     pub use any::{AnyDevice, AnyMaster};
 }
 
@@ -24,5 +32,6 @@ pub mod asynch {
     use {hmt7748::asynch::Hmt7748, l6364::asynch::L6364};
 
     mod any;
+    mod tapped;
     pub use any::{AnyDevice, AnyMaster};
 }
