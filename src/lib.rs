@@ -1,4 +1,4 @@
-//! IO-Link (IEC 61131-9) for microcontrollers, in one dependency.
+#![doc = include_str!("../README.md")]
 #![no_std]
 
 pub use iolink_phy as phy;
@@ -7,3 +7,7 @@ pub use iolink_stack::EmbassyTimer;
 pub use iolink_stack::{device, event, isdu, master, value};
 pub use iolink_uart as uart;
 pub use {cce4510, cce4511, hmt7748, l6364, max14819};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/testing.md")]
+mod testing {}

@@ -11,6 +11,7 @@ mod size;
 mod soak;
 mod table;
 mod toolchain;
+mod trial;
 
 use std::process::ExitCode;
 
@@ -33,6 +34,8 @@ enum Command {
     LintImages,
     /// Links the board programs, lints all of examples/firmware, and runs its tests.
     Firmware,
+    /// Builds the packages, and follows the README in projects outside the checkout.
+    Trial,
 }
 
 /// Whether what a command checks held. An error means that it could not be checked.
@@ -46,6 +49,7 @@ fn main() -> ExitCode {
         Command::Bench(options) => bench::run(&options),
         Command::LintImages => lint_images::run(),
         Command::Firmware => firmware::run(),
+        Command::Trial => trial::run(),
     };
     match verdict {
         Ok(true) => ExitCode::SUCCESS,

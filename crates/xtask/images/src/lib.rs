@@ -2,6 +2,8 @@
 //! xtask recorded from the same program on the host.
 #![no_std]
 
+// They live in xtask, whose package cannot hold files of this one.
+#[path = "../../src/measure/programs/mod.rs"]
 pub mod programs;
 pub mod replay;
 

@@ -4,7 +4,6 @@
 pub mod image;
 pub mod limits;
 pub mod peer;
-#[path = "../../images/src/programs/mod.rs"]
 pub mod programs;
 pub mod qemu;
 pub mod recorder;
