@@ -3,6 +3,7 @@
 /// The CRC-32 (ISO-HDLC) of whatever gave `sum`, followed by `octets`; 0 is that of nothing.
 ///
 /// It resumes from four octets of state and needs no table, which is what a port has room for.
+#[inline(never)]
 pub(crate) const fn crc(sum: u32, mut octets: &[u8]) -> u32 {
     let mut sum = !sum;
     while let [octet, rest @ ..] = octets {

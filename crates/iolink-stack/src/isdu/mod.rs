@@ -10,9 +10,11 @@
 //! # Ok::<(), isdu::FormatError>(())
 //! ```
 
+mod client;
 mod codes;
 mod in_place;
 
+pub(crate) use client::{open_response, seal_request};
 pub use codes::{ErrorType, StorageCommand, StorageState, SystemCommand, index, storage};
 pub(crate) use in_place::{data_area, response_len, seal_response};
 
@@ -26,7 +28,7 @@ pub const NO_SERVICE: u8 = 0x00;
 pub const BUSY: u8 = 0x01;
 
 /// The I-Service bit that tells a read from a write.
-const READ: u8 = 0x80;
+pub(crate) const READ: u8 = 0x80;
 const NEGATIVE: u8 = 0x40;
 const POSITIVE: u8 = 0x50;
 /// The longest ISDU without an ExtLength octet.

@@ -9,16 +9,16 @@ use crate::isdu;
 
 /// A master on the first `N` ports of a blocking PHY. The [module docs](super) have an example.
 #[derive(Debug)]
+#[repr(C)] // What each poll uses comes first, within a Cortex-M0's short offsets.
 pub struct Master<
     P,
     const N: usize,
     S: DataStorage = NoStorage,
     const ISDU: usize = { isdu::MAX_LEN },
 > {
-    ports: Ports<S, N, ISDU>,
-    /// The time of the latest poll, and whether that left work.
+    /// The time of the latest poll.
     polled: Instant,
-    unfinished: bool,
+    ports: Ports<S, N, ISDU>,
     phy: P,
     storage: S,
 }
@@ -44,7 +44,6 @@ impl<P: MasterPhy, const N: usize, S: DataStorage, const ISDU: usize> Master<P, 
         Self {
             ports: Ports::new(),
             polled: Instant::from_us(0),
-            unfinished: false,
             phy,
             storage,
         }
@@ -77,48 +76,55 @@ impl<P: MasterPhy, const N: usize, S: DataStorage, const ISDU: usize> Master<P, 
     /// Those of the PHY, which each port's status shows too. Keep polling: the ports come back by
     /// themselves.
     pub fn poll(&mut self, now: Instant) -> Result<(), Error<P::BusError>> {
-        (self.polled, self.unfinished) = (now, false);
-        if self.ports.is_urgent() {
-            self.scan(now, false);
-        }
+        self.polled = now;
         for _ in 0..burst(N) {
             match self.phy.poll(now) {
                 Ok(Some((number, ref event))) => {
                     self.ports.handle(now, number, event);
                     self.ports.succeed(now, true);
-                    (self.ports).serve(now, number, &mut self.storage, forward!(self.phy));
+                    self.serve(now, number);
                 }
                 Ok(None) => {
                     self.ports.succeed(now, false);
                     if !self.ports.is_due(now) {
                         return Ok(());
                     }
-                    self.scan(now, true);
+                    self.scan(now);
                 }
                 Err(error) => {
                     self.ports.fail((&error).into(), self.phy.deadline());
-                    self.scan(now, true);
+                    self.scan(now);
                     return Err(error);
                 }
             }
         }
         // A PHY that never runs out of reports must not keep the other ports' timers waiting.
-        self.scan(now, true);
-        self.unfinished = true;
+        self.scan(now);
+        self.ports.hurry();
         Ok(())
     }
 
+    #[inline(never)]
+    fn serve(&mut self, now: Instant, number: u8) {
+        (self.ports).serve(now, number, &mut self.storage, forward!(self.phy));
+    }
+
+    /// Serves each port that is due.
     #[cold]
     #[inline(never)]
-    fn scan(&mut self, now: Instant, timers: bool) {
-        let sink = &mut forward!(self.phy);
-        (self.ports).scan(now, timers, &mut self.storage, sink, &mut |_| {});
+    fn scan(&mut self, now: Instant) {
+        for number in 0..N as u8 {
+            if self.ports.is_port_due(now, number) {
+                self.serve(now, number);
+            }
+        }
+        self.ports.schedule(now);
     }
 
     /// When to poll even without an interrupt. It has a meaning from the first poll on.
     #[must_use]
     pub fn deadline(&self) -> Instant {
-        if self.unfinished || self.ports.is_urgent() {
+        if self.ports.is_urgent() {
             self.polled
         } else {
             self.ports.deadline().earlier(self.phy.deadline())

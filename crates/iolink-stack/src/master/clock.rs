@@ -2,13 +2,15 @@
 
 use iolink_phy::Instant;
 
-/// No deadline of the master lies further ahead.
-pub(super) const HORIZON_US: u32 = 1_000_000;
+/// How long an outcome may take: two of the longest cycles and the exchange itself.
+pub(super) const WATCHDOG_US: u32 = 450_000;
+/// No deadline of the master lies `1 << HORIZON_BITS` µs ahead.
+const HORIZON_BITS: u32 = 21;
 
 /// Whether `deadline` is reached. One that seems far ahead was missed long ago.
 #[inline]
 pub(super) fn is_due(now: Instant, deadline: Instant) -> bool {
-    deadline.as_us().wrapping_sub(now.as_us()).wrapping_sub(1) >= 2 * HORIZON_US
+    deadline.as_us().wrapping_sub(now.as_us()).wrapping_sub(1) >> HORIZON_BITS != 0
 }
 
 /// A past instant in two octets, to 1024 µs. It repeats after 67 s.

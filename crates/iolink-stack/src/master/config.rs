@@ -5,7 +5,7 @@ use core::num::NonZeroU32;
 use iolink_phy::{CycleTime, Page1, Revision};
 
 use super::Fault;
-use super::storage::crc;
+use crate::crc::crc;
 
 /// What a port does with its device's parameters (Table E.3).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -33,12 +33,9 @@ pub enum Backup {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Config {
-    /// Addresses 0x07 to 0x0B of page 1. No device has the ID 0, which stands for any device.
-    identity: [u8; 5],
-    /// 0 for any.
-    revision: u8,
-    /// 0 for the device's choice.
-    cycle_time: u8,
+    /// RevisionID or 0 for any; VendorID; DeviceID, where 0 stands for any device; and the cycle
+    /// time or 0 for the device's choice. Each is coded as on page 1.
+    octets: [u8; 7],
     pub(super) backup: Backup,
     serial_number: Option<NonZeroU32>,
 }
@@ -48,9 +45,7 @@ impl Config {
     #[must_use]
     pub const fn new() -> Self {
         Self {
-            identity: [0; 5],
-            revision: 0,
-            cycle_time: 0,
+            octets: [0; 7],
             backup: Backup::Off,
             serial_number: None,
         }
@@ -67,14 +62,15 @@ impl Config {
             1..=0xFF_FFFF => device_id.to_be_bytes(),
             _ => [0xFF; 4],
         };
-        self.identity = [v1, v0, d2, d1, d0];
+        let [revision, .., cycle_time] = self.octets;
+        self.octets = [revision, v1, v0, d2, d1, d0, cycle_time];
         self
     }
 
     /// Accepts only a device of this revision, or one that agrees to act so.
     #[must_use]
     pub const fn with_revision(mut self, revision: Revision) -> Self {
-        self.revision = revision.0;
+        self.octets[0] = revision.0;
         self
     }
 
@@ -88,7 +84,7 @@ impl Config {
     /// Cycles at this time, or as near to it as the device and its messages allow.
     #[must_use]
     pub const fn with_cycle_time(mut self, cycle_time: CycleTime) -> Self {
-        self.cycle_time = cycle_time.to_octet();
+        self.octets[6] = cycle_time.to_octet();
         self
     }
 
@@ -100,37 +96,42 @@ impl Config {
         self
     }
 
-    pub(super) fn cycle_time(&self) -> Option<CycleTime> {
-        CycleTime::from_octet(self.cycle_time).ok()
+    /// The coding of the cycle time, or 0.
+    pub(super) fn cycle_time(&self) -> u8 {
+        self.octets[6]
     }
 
-    /// The revision to ask of a device that has the wrong one.
-    pub(super) fn revision(&self) -> Revision {
-        match self.revision {
-            0 => Revision::V1_1,
-            revision => Revision(revision),
+    /// What to ask of a device that has the wrong revision, at 0, or DeviceID, at 3 to 5.
+    pub(super) fn expected(&self, at: u8) -> u8 {
+        match self.octets.get(usize::from(at)) {
+            Some(&octet) if (at, octet) != (0, 0) => octet,
+            _ => Revision::V1_1.0,
         }
     }
 
     pub(super) fn accepts(&self, revision: Revision) -> bool {
-        revision == self.revision() || (self.revision == 0 && revision.is_legacy())
+        match self.octets[0] {
+            0 => matches!(revision, Revision::V1_0 | Revision::V1_1),
+            expected => revision.0 == expected,
+        }
     }
 
-    pub(super) fn device_id(&self) -> Option<[u8; 3]> {
-        match self.identity {
-            [_, _, 0, 0, 0] => None,
-            [_, _, id @ ..] => Some(id),
-        }
+    pub(super) fn has_identity(&self) -> bool {
+        !matches!(self.octets, [.., 0, 0, 0, _])
     }
 
     pub(super) fn inspect(&self, page: &Page1) -> Option<Fault> {
         let [.., v1, v0, d2, d1, d0, _, _, _, _] = page.0;
-        let [vendor @ .., _, _, _] = self.identity;
-        match self.device_id() {
-            _ if !self.accepts(page.revision()) => Some(Fault::Revision),
-            Some(_) if vendor != [v1, v0] => Some(Fault::Vendor),
-            Some(id) if id != [d2, d1, d0] => Some(Fault::Device),
-            _ => None,
+        let [_, vendor @ .., _, _, _, _] = self.octets;
+        let [_, _, device @ .., _] = self.octets;
+        if !self.accepts(page.revision()) {
+            Some(Fault::Revision)
+        } else if !self.has_identity() {
+            None
+        } else if vendor != [v1, v0] {
+            Some(Fault::Vendor)
+        } else {
+            (device != [v0, d2, d1, d0]).then_some(Fault::Device)
         }
     }
 
@@ -140,11 +141,6 @@ impl Config {
 
     pub(super) fn accepts_serial_number(&self, text: &[u8]) -> bool {
         self.serial_number == Some(digest(text))
-    }
-
-    /// Whether a backup taken under this configuration is of no use under `next`.
-    pub(super) fn backup_ends_with(&self, next: &Self) -> bool {
-        self.backup != Backup::Off && (next.backup == Backup::Off || next.identity != self.identity)
     }
 }
 

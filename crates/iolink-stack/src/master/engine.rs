@@ -1,8 +1,8 @@
 //! A port without I/O: outcomes and time go in, requests and a deadline come out.
 
-use iolink_phy::{Instant, MAX_MESSAGE_LEN, MasterEvent, Message, Pace, PortMode};
+use iolink_phy::{Instant, MasterEvent, Message, Pace, PortMode};
 
-use super::link::Turn;
+use super::link::{Action, Turn};
 use super::port::Flags;
 use super::storage::job::Job;
 use super::{DataStorage, NoStorage, PhyError, Port};
@@ -22,39 +22,25 @@ pub enum Request<'a> {
     Send(Message<'a>, Pace),
 }
 
-/// Room for the message of one [`Request`]. It costs nothing to make, and ports may share one.
-#[derive(Clone, Copy, Debug, Default)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct MessageBuffer(Option<[u8; MAX_MESSAGE_LEN]>);
-
-impl MessageBuffer {
-    /// An empty buffer.
-    #[inline]
-    #[must_use]
-    pub const fn new() -> Self {
-        Self(None)
-    }
-}
-
 /// The protocol of one port, for those who bring their own I/O.
 ///
 /// Call [`request`](Self::request) until it gives `None`: after [`handle`](Self::handle), after
 /// changing the [`Port`], and at the [`deadline`](Self::deadline).
 ///
 /// ```
-/// use iolink_stack::master::{Engine, MessageBuffer, NoStorage, Request};
+/// use iolink_stack::master::{Engine, NoStorage, Request};
 /// use iolink_stack::phy::{Instant, MasterEvent, PortMode, Rate};
 ///
-/// let (mut engine, mut buffer) = (<Engine>::new(), MessageBuffer::new());
+/// let mut engine = <Engine>::new();
 /// engine.port_mut().set_mode(PortMode::IoLink);
 /// let now = Instant::from_us(0);
-/// let request = engine.request(now, &mut buffer, &mut NoStorage, 0);
+/// let request = engine.request(now, &mut NoStorage, 0);
 /// assert_eq!(request, Some(Request::SetMode(PortMode::IoLink)));
-/// assert_eq!(engine.request(now, &mut buffer, &mut NoStorage, 0), Some(Request::WakeUp));
+/// assert_eq!(engine.request(now, &mut NoStorage, 0), Some(Request::WakeUp));
 ///
 /// engine.handle(now, MasterEvent::Connected(Rate::Com2));
 /// let later = engine.deadline().unwrap();
-/// let request = engine.request(later, &mut buffer, &mut NoStorage, 0);
+/// let request = engine.request(later, &mut NoStorage, 0);
 /// assert!(matches!(request, Some(Request::Send(read, _)) if read.octets() == [0xA2, 0x00]));
 /// ```
 #[derive(Debug)]
@@ -118,32 +104,32 @@ impl<S: DataStorage, const ISDU: usize> Engine<S, ISDU> {
     }
 
     /// The next thing to ask of the PHY. `number` is the port's within `storage`.
-    pub fn request<'a>(
-        &'a mut self,
-        now: Instant,
-        buffer: &'a mut MessageBuffer,
-        storage: &mut S,
-        number: u8,
-    ) -> Option<Request<'a>> {
-        let port = &mut self.port;
-        if port.turn == Turn::Repeat {
-            return port.repeat(now);
-        }
-        if port.flags.contains(Flags::ERASE_DUE) {
-            port.flags.remove(Flags::ERASE_DUE);
-            if let Err(fault) = S::Job::erase(storage, number) {
-                port.report(fault);
+    #[inline(always)]
+    pub fn request(&mut self, now: Instant, storage: &mut S, number: u8) -> Option<Request<'_>> {
+        if !self.port.quiet || self.port.turn != Turn::Due {
+            match self.plan(now, storage, number) {
+                Action::None => return None,
+                Action::SetMode => return Some(Request::SetMode(self.port.phy_mode())),
+                Action::SetSupply => return Some(Request::SetSupply(self.port.phy_supply())),
+                Action::WakeUp => return Some(Request::WakeUp),
+                Action::Send => {}
             }
         }
+        self.port.send(now)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn plan(&mut self, now: Instant, storage: &mut S, number: u8) -> Action {
+        let port = &mut self.port;
+        if port.flags.take(Flags::ERASE_DUE)
+            && let Err(fault) = S::Job::erase(storage, number)
+        {
+            port.report(fault);
+        }
         // Data storage may end the communication, so it goes before the port's own decisions.
-        if port.turn != Turn::Sent && port.failures == 0 {
-            port.run_storage(&mut self.job, storage, number);
-        }
-        match port.control(now) {
-            Ok(request) => Some(request),
-            Err(true) => port.message(now, buffer.0.insert([0; MAX_MESSAGE_LEN])),
-            Err(false) => None,
-        }
+        port.run_storage(&mut self.job, storage, number);
+        port.plan(now)
     }
 
     /// When to call [`request`](Self::request) even if nothing else happens; `None` in SIO.

@@ -45,6 +45,9 @@
 //! | data storage fails in OPERATE | reports it and keeps going |
 //! | the supply is latched off | waits for [`Port::resume_supply`] |
 //!
+//! After a fault a port is back in OPERATE within a second at every rate. At COM1, where a message
+//! of the startup takes 21 to 115 ms, a serial number check or data storage can take it past that.
+//!
 //! # Cycle time
 //!
 //! It is the longer of the device's minimum and the [`Config`]'s wish. If neither is given, or the
@@ -56,9 +59,6 @@
 //! Data storage is compiled in only with a [`Storage`]. The `ISDU` parameter is the size of each
 //! port's transfer buffer: 238 carries any ISDU, a smaller one carries 6 octets of data less than
 //! its size, and 0 leaves parameter transfers out, as in `Master::<_, 2, NoStorage, 0>`.
-//!
-//! An interleaved device (TYPE_1_1) whose input length plus the longer of its two lengths is over
-//! 32 octets takes that longer length from this buffer, which shortens its longest ISDU.
 //!
 //! # Unconfirmed readings
 //!
@@ -93,7 +93,7 @@ mod unconfirmed;
 
 pub use blocking::Master;
 pub use config::{Backup, Config};
-pub use engine::{Engine, MessageBuffer, Request};
+pub use engine::{Engine, Request};
 pub use port::Port;
 pub use process::{Input, Validity};
 pub use status::{

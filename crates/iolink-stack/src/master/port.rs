@@ -3,24 +3,19 @@
 use core::task::Poll;
 
 use iolink_phy::driver::FaultLatch;
-use iolink_phy::{
-    CycleTime, Faults, Instant, LineError, MSequence, Mc, Page1, PortMode, Rate, timing,
-};
+use iolink_phy::{Faults, Instant, LineError, MSequence, Mc, Pace, Page1, PortMode, Rate};
 
 use super::clock::Stamp;
-use super::link::{Purpose, Turn};
-use super::process::Output;
+use super::link::Turn;
+use super::process::{Frame, Progress};
 use super::readout::Readout;
 use super::startup::Step;
-use super::transfer::{Client, IDLE, Transfer};
+use super::transfer::Transfer;
 use super::{
     Backup, Config, Counters, Event, Fault, Input, IsduError, OutputError, PhyError, PortState,
     Status, WaitingFor,
 };
 use crate::isdu::{self, Request};
-
-/// How long [`Port::power_cycle`] keeps the supply off.
-pub(super) const POWER_OFF_US: u32 = timing::DETECTION_MIN_US;
 
 bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,8 +42,8 @@ bitflags::bitflags! {
         const OUTPUT_ENABLED = 1 << 9;
         /// A revision 1.0 device has called its input data invalid.
         const LEGACY_INVALID = 1 << 10;
-        /// Every interleaved segment of the input data so far was valid.
-        const SEGMENTS_VALID = 1 << 11;
+        /// An interleaved segment of this round's input data was invalid.
+        const SEGMENTS_INVALID = 1 << 11;
         /// The next interleaved message carries process data.
         const SEGMENT_NEXT = 1 << 12;
         /// Data storage is to decide again.
@@ -59,12 +54,27 @@ bitflags::bitflags! {
         const FREE_RUNNING = 1 << 15;
 
         const URGENT = Self::SUPPLY_DUE.bits() | Self::MODE_DUE.bits() | Self::ERASE_DUE.bits();
+        /// Those that rule out the short path of an idle cycle.
+        const BUSY = Self::LEGACY_INVALID.bits()
+            | Self::STORAGE_WANTED.bits()
+            | Self::STORAGE_RUNNING.bits();
         /// Those that outlast a communication.
         const LASTING = Self::URGENT.bits()
             | Self::SUPPLY.bits()
             | Self::WOKEN.bits()
             | Self::ABSENT.bits()
             | Self::KNOWN.bits();
+    }
+}
+
+impl Flags {
+    /// Clears `flag`, and tells whether it was set.
+    pub(super) fn take(&mut self, flag: Self) -> bool {
+        let set = self.contains(flag);
+        if set {
+            self.remove(flag);
+        }
+        set
     }
 }
 
@@ -108,33 +118,42 @@ const FAULTS: [Fault; 12] = [
 #[repr(C)]
 pub struct Port<const ISDU: usize = { isdu::MAX_LEN }> {
     pub(super) sequence: MSequence,
-    pub(super) deadline: Instant,
     pub(super) turn: Turn,
+    /// The idle message is all that there is to send. Whatever may change that clears this.
+    pub(super) quiet: bool,
+    /// The message on its way.
+    pub(super) mc: Mc,
     pub(super) state: PortState,
+    pub(super) pace: Pace,
     pub(super) flags: Flags,
-    pub(super) cycle_time: CycleTime,
     pub(super) mode: PortMode,
     pub(super) step: Step,
-    pub(super) purpose: Purpose,
-    /// The message on its way, and the octet that it writes.
-    pub(super) mc: Mc,
+    pub(super) operating: bool,
+    /// What the latest message on the page channel writes.
     pub(super) octet: u8,
     pub(super) failures: u8,
     pub(super) rate: Rate,
+    /// The coding of MasterCycleTime.
+    pub(super) cycle_time: u8,
     pub(super) fault: Option<Fault>,
     pub(super) phy_error: Option<PhyError>,
     pub(super) last_line_error: Option<LineError>,
     pub(super) level: Option<bool>,
+    pub(super) output_len: u8,
+    pub(super) progress: Progress,
+    /// Counts through the interleaved input octets, rounded up to pairs, then the output octets.
+    pub(super) cursor: u8,
     /// Changes of [`Flags::CONNECTED`] that the user has not taken.
     pub(super) changes: u16,
+    notices: u16,
     pub(super) input: Input,
+    pub(super) deadline: Instant,
     pub(super) counters: Counters,
     pub(super) config: Config,
-    pub(super) output: Output,
     pub(super) page: Page1,
-    notices: u16,
     pub(super) woken: Stamp,
     pub(super) faults: FaultLatch,
+    pub(super) frame: Frame,
     pub(super) readout: Readout,
     pub(super) transfer: Transfer<ISDU>,
 }
@@ -154,11 +173,13 @@ impl<const ISDU: usize> Port<ISDU> {
             turn: Turn::Rest,
             state: PortState::Sio,
             flags: Flags::empty(),
-            cycle_time: CycleTime::MAX,
+            quiet: false,
+            pace: Pace::Once,
+            cycle_time: 0,
             mode: PortMode::Off,
-            step: Step::Done,
-            purpose: Purpose::Startup,
-            mc: IDLE,
+            step: Step::ADOPT,
+            operating: false,
+            mc: Mc(0),
             octet: 0,
             failures: 0,
             rate: Rate::Com1,
@@ -170,13 +191,16 @@ impl<const ISDU: usize> Port<ISDU> {
             input: Input::NONE,
             counters: Counters::ZERO,
             config: Config::new(),
-            output: Output::NONE,
+            output_len: 0,
+            progress: Progress::Invalid,
+            cursor: 0,
+            frame: Frame::new(),
             page: Page1([0; 16]),
             notices: 0,
             woken: Stamp::ZERO,
             faults: FaultLatch::new(),
             readout: Readout::NONE,
-            transfer: Transfer::NONE,
+            transfer: Transfer::new(),
         }
     }
 
@@ -193,8 +217,8 @@ impl<const ISDU: usize> Port<ISDU> {
             PortState::PowerCycle => {}
             _ if mode == PortMode::Off => self.begin(),
             PortState::Sio => self.begin(),
-            PortState::Searching if self.turn != Turn::Sent => self.begin(),
-            _ => self.disturb(),
+            PortState::Searching if self.turn != Turn::Waking => self.begin(),
+            _ => self.quiet = false,
         }
     }
 
@@ -211,10 +235,11 @@ impl<const ISDU: usize> Port<ISDU> {
 
     /// Sets what is expected of the device. A change restarts the communication.
     ///
-    /// The backup is erased if the port kept one and now expects another identity or keeps none.
+    /// If the port kept a backup, a change also erases that (11.4). So set the whole configuration
+    /// in one call, also after a reset.
     pub fn set_config(&mut self, config: Config) {
         if self.config != config {
-            if self.config.backup_ends_with(&config) {
+            if self.config.backup != Backup::Off {
                 self.flags |= Flags::ERASE_DUE;
             }
             self.config = config;
@@ -238,7 +263,7 @@ impl<const ISDU: usize> Port<ISDU> {
     /// has not switched on stays off.
     pub fn resume_supply(&mut self) {
         self.flags |= Flags::SUPPLY_DUE;
-        self.disturb();
+        self.quiet = false;
     }
 
     /// Switches C/Q and the supply off for 500 ms, then back to what was set.
@@ -249,7 +274,7 @@ impl<const ISDU: usize> Port<ISDU> {
 
     /// Ends the communication and starts over with a wake-up, which also retries after a [`Fault`].
     pub fn restart(&mut self) {
-        if self.is_communicating() {
+        if self.state.is_communicating() {
             self.begin();
         }
     }
@@ -257,7 +282,7 @@ impl<const ISDU: usize> Port<ISDU> {
     /// Erases the backup. If the [`Config`] keeps one, the device's present parameters become it.
     pub fn clear_backup(&mut self) {
         self.flags |= Flags::ERASE_DUE | Flags::STORAGE_WANTED;
-        self.disturb();
+        self.quiet = false;
         if self.fault.is_some() || self.flags.contains(Flags::STORAGE_RUNNING) {
             self.restart();
         }
@@ -269,9 +294,10 @@ impl<const ISDU: usize> Port<ISDU> {
         Status {
             state: self.state,
             waiting_for: self.waiting_for(),
-            operating: self.is_operating(),
-            rate: self.is_communicating().then_some(self.rate),
-            cycle_time: (self.state == PortState::Operate).then_some(self.cycle_time),
+            operating: self.operating,
+            rate: self.state.is_communicating().then_some(self.rate),
+            cycle_time: (self.page.master_cycle_time().ok())
+                .filter(|_| self.state == PortState::Operate),
             fault: self.fault,
             faults: self.faults.present(),
             phy_error: self.phy_error,
@@ -282,8 +308,8 @@ impl<const ISDU: usize> Port<ISDU> {
     /// Whether the port is in OPERATE with a device that passed every check.
     #[inline]
     #[must_use]
-    pub fn is_operating(&self) -> bool {
-        self.state == PortState::Operate && self.step == Step::Done && self.fault.is_none()
+    pub const fn is_operating(&self) -> bool {
+        self.operating
     }
 
     fn waiting_for(&self) -> WaitingFor {
@@ -301,15 +327,15 @@ impl<const ISDU: usize> Port<ISDU> {
             PortState::Searching => WaitingFor::Device,
             _ if self.fault.is_some() => WaitingFor::Correction,
             _ => match self.step {
-                Step::SerialNumber => WaitingFor::SerialNumber,
-                Step::Storage => WaitingFor::DataStorage,
-                Step::Preoperate | Step::CycleTime | Step::Operate => WaitingFor::Operate,
-                Step::Done
-                    if self.output.is_expected() && !self.flags.contains(Flags::OUTPUT_ENABLED) =>
+                Step::SERIAL_NUMBER => WaitingFor::SerialNumber,
+                Step::STORAGE => WaitingFor::DataStorage,
+                Step::DONE
+                    if self.output_len > 0 && !self.flags.contains(Flags::OUTPUT_ENABLED) =>
                 {
                     WaitingFor::OutputData
                 }
-                Step::Done => WaitingFor::Nothing,
+                Step::DONE => WaitingFor::Nothing,
+                step if step >= Step::PREOPERATE => WaitingFor::Operate,
                 _ => WaitingFor::Identity,
             },
         }
@@ -318,7 +344,7 @@ impl<const ISDU: usize> Port<ISDU> {
     /// The device's page 1, once it is read: who the device is and how it communicates.
     #[must_use]
     pub fn identity(&self) -> Option<&Page1> {
-        (self.is_communicating() && self.step.is_identified()).then_some(&self.page)
+        (self.step >= Step::PREOPERATE).then_some(&self.page)
     }
 
     /// The counts of cycles and errors.
@@ -350,16 +376,13 @@ impl<const ISDU: usize> Port<ISDU> {
     /// [`OutputError::Length`].
     #[inline]
     pub fn set_output(&mut self, data: &[u8]) -> Result<(), OutputError> {
-        if self.output.set(data, self.state == PortState::Operate)? {
-            self.disturb();
-        }
-        Ok(())
+        self.store_output(data, self.state == PortState::Operate)
     }
 
     /// Declares the output data invalid, so that the device takes its safe state.
     pub fn invalidate_output(&mut self) {
-        self.output.invalidate();
-        self.disturb();
+        self.progress = Progress::Invalid;
+        self.quiet = false;
     }
 
     /// Starts reading a parameter; subindex 0 is all of it. Indices 0 and 1 are the direct
@@ -381,18 +404,19 @@ impl<const ISDU: usize> Port<ISDU> {
         self.start(&Request::write(index, subindex, data))
     }
 
+    #[inline(never)]
     pub(super) fn start(&mut self, request: &Request<'_>) -> Result<(), IsduError> {
         if !self.flags.contains(Flags::CONNECTED) || self.state == PortState::Startup {
             return Err(IsduError::NotConnected);
         }
-        if self.transfer.is_claimed(Client::User)
+        if self.transfer.is_claimed()
             || self.flags.contains(Flags::STORAGE_RUNNING)
             || self.wants_storage()
         {
             return Err(IsduError::Busy);
         }
-        self.disturb();
-        self.transfer.start(Client::User, request, self.has_isdu())
+        self.quiet = false;
+        self.transfer.start(request, self.has_isdu())
     }
 
     /// Takes the outcome of the transfer: the data of a read, or no data for a write.
@@ -400,15 +424,13 @@ impl<const ISDU: usize> Port<ISDU> {
     /// Data that is still not taken when the communication has been lost and a device starts up
     /// may give way to an error.
     pub fn poll_isdu(&mut self) -> Poll<Result<&[u8], IsduError>> {
-        self.transfer
-            .take(Client::User)
-            .map_or(Poll::Pending, Poll::Ready)
+        self.transfer.take()
     }
 
     /// Cancels the transfer, or drops its outcome. A write may have taken effect already.
     pub fn abort_isdu(&mut self) {
         self.transfer.abort();
-        self.disturb();
+        self.quiet = false;
     }
 
     /// Takes the next event.
@@ -447,11 +469,8 @@ impl<const ISDU: usize> Port<ISDU> {
         self.notices |= 1 << NOTICES.len() << fault as u8;
     }
 
-    pub(super) fn is_communicating(&self) -> bool {
-        matches!(
-            self.state,
-            PortState::Startup | PortState::Preoperate | PortState::Operate
-        )
+    pub(super) fn is_legacy(&self) -> bool {
+        self.page.revision().is_legacy()
     }
 
     pub(super) fn has_isdu(&self) -> bool {
@@ -460,10 +479,10 @@ impl<const ISDU: usize> Port<ISDU> {
 
     /// Whether data storage is to run during OPERATE.
     pub(super) fn wants_storage(&self) -> bool {
-        self.flags.contains(Flags::STORAGE_WANTED) && self.keeps_backup() && self.is_operating()
+        self.flags.contains(Flags::STORAGE_WANTED) && self.operating && self.keeps_backup()
     }
 
     pub(super) fn keeps_backup(&self) -> bool {
-        self.config.backup != Backup::Off && !self.page.revision().is_legacy()
+        self.config.backup != Backup::Off && !self.is_legacy()
     }
 }

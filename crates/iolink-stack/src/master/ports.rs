@@ -5,10 +5,10 @@
 
 use iolink_phy::{Instant, MasterEvent, Refusal};
 
-use super::clock::{HORIZON_US, is_due};
+use super::clock::{WATCHDOG_US, is_due};
 use super::link::Turn;
 use super::port::Flags;
-use super::{DataStorage, Engine, MessageBuffer, PhyError, Port, Request};
+use super::{DataStorage, Engine, PhyError, Port, Request};
 
 /// Hands a request to a PHY of either flavour.
 macro_rules! forward {
@@ -22,10 +22,6 @@ macro_rules! forward {
     };
 }
 pub(super) use forward;
-
-/// Where requests go.
-pub(super) trait Sink: FnMut(u8, Request<'_>) -> Result<(), Refusal> {}
-impl<F: FnMut(u8, Request<'_>) -> Result<(), Refusal>> Sink for F {}
 
 /// The most reports taken in one go from a PHY with `ports` ports. Replies can come as fast as
 /// they are taken, and the caller must get its turn.
@@ -41,7 +37,7 @@ pub(super) struct Ports<S: DataStorage, const N: usize, const ISDU: usize> {
     /// While the PHY is failing: from when on a poll without an error shows that it works.
     retry: Instant,
     failing: bool,
-    /// Some port has a request that waits for nothing.
+    /// The ports are to be looked at without delay.
     urgent: bool,
     /// The port that the user had last, which `urgent` does not cover yet.
     lent: u8,
@@ -80,9 +76,16 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
         self.urgent || lent.is_some_and(|port| port.flags.intersects(Flags::URGENT))
     }
 
+    /// Whether the ports are to be looked at. Ask only after polling the PHY, since the outcome
+    /// that a deadline waits for may be there.
     #[inline]
     pub(super) fn is_due(&self, now: Instant) -> bool {
-        is_due(now, self.deadline)
+        self.is_urgent() || is_due(now, self.deadline)
+    }
+
+    /// The PHY has more to report, but the caller must get its turn.
+    pub(super) fn hurry(&mut self) {
+        self.urgent = true;
     }
 
     #[inline]
@@ -98,103 +101,58 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
         }
     }
 
-    /// Makes a port's requests after a report. Tells whether it was more than an idle cycle.
+    /// Whether a port has only idle cycles to run.
+    #[inline(always)]
+    pub(super) fn is_quiet(&self, number: u8) -> bool {
+        self.port(number).is_some_and(|port| port.quiet)
+    }
+
+    /// Makes a port's requests.
     #[inline(always)]
     pub(super) fn serve(
         &mut self,
         now: Instant,
         number: u8,
         storage: &mut S,
-        mut sink: impl Sink,
-    ) -> bool {
-        if let Some(engine) = self.engines.get_mut(usize::from(number))
-            && engine.port.turn == Turn::Repeat
-        {
-            // This only moves the port's deadline later.
-            let request = engine.port.repeat(now);
-            if request.is_some_and(|request| sink(number, request).is_ok()) {
-                return false;
-            }
-            engine.refused();
-        }
-        self.serve_all_requests(now, number, storage, &mut sink);
-        true
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn serve_all_requests(
-        &mut self,
-        now: Instant,
-        number: u8,
-        storage: &mut S,
-        sink: &mut dyn Sink,
+        mut phy: impl FnMut(u8, Request<'_>) -> Result<(), Refusal>,
     ) {
         let Some(engine) = self.engines.get_mut(usize::from(number)) else {
             return;
         };
-        let mut buffer = MessageBuffer::new();
         // A refusal leads to one wake-up at most, and then to the pause between wake-ups.
-        while let Some(request) = engine.request(now, &mut buffer, storage, number) {
+        while let Some(request) = engine.request(now, storage, number) {
             let last = matches!(request, Request::Send(..));
-            match sink(number, request) {
-                Ok(()) if last => break,
+            match phy(number, request) {
+                Ok(()) if last => return,
                 Ok(()) => {}
                 Err(_) => engine.refused(),
             }
         }
-        if let Some(deadline) = engine.deadline()
-            && !is_due(now, self.deadline)
-        {
-            self.deadline = self.deadline.earlier(deadline);
-        }
+        // A pause may end before `deadline`. A watchdog never does.
+        self.urgent |= engine.port.turn == Turn::Pause;
     }
 
-    /// Serves each port that the user has changed, and with `timers` each whose deadline is
-    /// reached. A deadline is acted on only after the PHY was polled, since the outcome that it
-    /// waits for may be there.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn scan(
-        &mut self,
-        now: Instant,
-        timers: bool,
-        storage: &mut S,
-        sink: &mut dyn Sink,
-        served: &mut dyn FnMut(u8),
-    ) {
-        self.urgent = false;
-        let mut earliest = now.after_us(HORIZON_US);
-        for number in 0..N as u8 {
-            let Some(Engine { port, .. }) = self.engines.get_mut(usize::from(number)) else {
-                break;
-            };
-            let urgent = port.flags.intersects(Flags::URGENT);
-            let due = port.turn != Turn::Rest && is_due(now, port.deadline);
-            if urgent && due && !timers && port.turn == Turn::Sent {
-                // Keeps the watchdog off until the PHY has been polled.
-                port.deadline = now.after_us(1);
-            }
-            if urgent || (due && timers) {
-                self.serve_all_requests(now, number, storage, sink);
-                served(number);
-            }
-            let engine = self.engines.get(usize::from(number));
-            if let Some(deadline) = engine.and_then(Engine::deadline) {
-                earliest = earliest.earlier(if is_due(now, deadline) { now } else { deadline });
-            }
-        }
-        self.deadline = earliest;
+    /// Whether the user has asked a port for something, or its deadline is reached.
+    pub(super) fn is_port_due(&self, now: Instant, number: u8) -> bool {
+        self.port(number).is_some_and(|port| {
+            port.flags.intersects(Flags::URGENT)
+                || (port.turn != Turn::Rest && is_due(now, port.deadline))
+        })
+    }
+
+    /// Sets the deadline, after each port that was due has been served.
+    pub(super) fn schedule(&mut self, now: Instant) {
+        let deadlines = self.engines.iter().filter_map(Engine::deadline);
+        let wait = deadlines.fold(WATCHDOG_US, |wait, deadline| {
+            wait.min(now.us_until(deadline))
+        });
+        (self.deadline, self.urgent) = (now.after_us(wait), false);
     }
 
     /// The PHY has failed, and is to be polled again at `retry`.
-    #[cold]
-    #[inline(never)]
     pub(super) fn fail(&mut self, error: PhyError, retry: Instant) {
-        (self.failing, self.retry) = (true, retry);
-        for engine in &mut self.engines {
-            engine.set_phy_error(Some(error));
-        }
+        self.retry = retry;
+        self.set_phy_error(Some(error));
     }
 
     /// A poll of the PHY had no error. Tells whether that ends a failure: it does if the PHY had
@@ -203,17 +161,17 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
     pub(super) fn succeed(&mut self, now: Instant, reported: bool) -> bool {
         let recovered = self.failing && (reported || is_due(now, self.retry));
         if recovered {
-            self.recover();
+            self.set_phy_error(None);
         }
         recovered
     }
 
     #[cold]
     #[inline(never)]
-    fn recover(&mut self) {
-        self.failing = false;
+    fn set_phy_error(&mut self, error: Option<PhyError>) {
+        self.failing = error.is_some();
         for engine in &mut self.engines {
-            engine.set_phy_error(None);
+            engine.set_phy_error(error);
         }
     }
 }

@@ -1,10 +1,9 @@
 //! Process data and its validity, whole in each message or interleaved (7.3.4).
 
-use iolink_phy::driver::copy;
-use iolink_phy::{Channel, MAX_PD_LEN, Mc};
+use iolink_phy::{Channel, MAX_PD_LEN, MSequence, Mc, PdLength};
 
 use super::port::Flags;
-use super::unconfirmed::INTERLEAVED_PADDING;
+use super::unconfirmed::PADDING;
 use super::{OutputError, Port};
 
 /// How far input data can be trusted.
@@ -12,21 +11,22 @@ use super::{OutputError, Port};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Validity {
     /// It is current, and the device vouches for it.
-    Valid,
+    Valid = 2,
     /// It is current, but the device calls it invalid or has not passed the port's checks.
-    Invalid,
+    Invalid = 1,
     /// It is left from before the exchange stopped, or nothing has come yet.
     #[default]
-    Stale,
+    Stale = 0,
 }
 
 /// The device's latest whole input data.
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(C)]
 pub struct Input {
-    data: [u8; MAX_PD_LEN],
     len: u8,
     pub(super) validity: Validity,
+    data: [u8; MAX_PD_LEN],
 }
 
 impl Input {
@@ -57,9 +57,13 @@ impl Input {
         self.validity
     }
 
-    #[inline]
-    pub(super) fn update(&mut self, data: &[u8], valid: bool) {
+    #[inline(always)]
+    pub(super) fn store(&mut self, data: &[u8]) {
         copy(&mut self.data, data);
+    }
+
+    #[inline(always)]
+    fn vouch(&mut self, valid: bool) {
         self.validity = if valid {
             Validity::Valid
         } else {
@@ -68,173 +72,175 @@ impl Input {
     }
 }
 
+/// Copies what fits of `from`. For a few octets this beats `memcpy`, which its two exits keep out.
+#[inline(always)]
+fn copy(to: &mut [u8], mut from: &[u8]) {
+    for slot in to {
+        let [octet, rest @ ..] = from else { return };
+        (*slot, from) = (*octet, rest);
+    }
+}
+
+/// Copies what fits of `from`, and pads the rest of `to`.
+#[inline(never)]
+pub(super) fn fill(to: &mut [u8], from: &[u8]) {
+    for (at, slot) in to.iter_mut().enumerate() {
+        *slot = from.get(at).copied().unwrap_or(PADDING);
+    }
+}
+
 /// How far the user's output data has come. Only interleaving has the steps after `Set`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Progress {
+pub(super) enum Progress {
     Invalid,
     Set,
     Staged,
     Delivered,
 }
 
-/// The output data, and the position in an interleaved exchange.
+/// The output data, and the message on its way, which is built around that data.
+///
+/// | octets | a message with output data | any other | interleaved |
+/// |---|---|---|---|
+/// | 0..2 | MC and CKT | | |
+/// | 2..34 | output data, on-request data | output data | output data |
+/// | 34..38 | on-request data | the message | the message |
+/// | 38..70 | on-request data | the message | the data that travels in pieces |
 #[derive(Debug)]
-pub(super) struct Output {
-    /// The data behind room for MC and CKT, so that an idle message is sealed in place.
-    pub(super) frame: [u8; 2 + MAX_PD_LEN],
-    len: u8,
-    progress: Progress,
-    /// Counts through the input octets, rounded up to pairs, and then through the output octets.
-    cursor: u8,
-}
+pub(super) struct Frame([u8; Self::STAGE + MAX_PD_LEN]);
 
-impl Output {
-    pub(super) const NONE: Self = Self {
-        frame: [0; 2 + MAX_PD_LEN],
-        len: 0,
-        progress: Progress::Invalid,
-        cursor: 0,
-    };
+impl Frame {
+    const OUTPUT: usize = 2;
+    const PLAIN: usize = Self::OUTPUT + MAX_PD_LEN;
+    const STAGE: usize = Self::PLAIN + 4;
 
-    /// Takes new data, and tells whether it was invalid before.
-    #[inline]
-    pub(super) fn set(&mut self, data: &[u8], in_use: bool) -> Result<bool, OutputError> {
-        if data.len() > MAX_PD_LEN || (in_use && data.len() != usize::from(self.len)) {
-            return Err(OutputError::Length);
+    pub(super) const fn new() -> Self {
+        Self([0; _])
+    }
+
+    /// The octets from the message's start on.
+    #[inline(always)]
+    pub(super) fn message(&mut self, sequence: MSequence) -> &mut [u8] {
+        match sequence.pd_out_len() {
+            0 => &mut self.0[Self::PLAIN..],
+            _ => &mut self.0,
         }
-        let [_, _, field @ ..] = &mut self.frame;
-        copy(field, data);
-        self.len = data.len() as u8;
-        let was_invalid = self.progress == Progress::Invalid;
-        if was_invalid {
-            self.progress = Progress::Set;
-        }
-        Ok(was_invalid)
     }
 
-    pub(super) fn invalidate(&mut self) {
-        self.progress = Progress::Invalid;
+    pub(super) fn on_request_data(&mut self, sequence: MSequence) -> &mut [u8] {
+        let start = 2 + sequence.pd_out_len();
+        let field = (self.message(sequence)).get_mut(start..start + sequence.od_len());
+        field.unwrap_or_default()
     }
 
-    pub(super) fn is_expected(&self) -> bool {
-        self.len > 0
-    }
-
-    /// Whether the device may be told that its output data is valid.
-    pub(super) fn is_valid(&self, interleaved: bool) -> bool {
-        self.is_expected()
-            && match self.progress {
-                Progress::Invalid => false,
-                Progress::Set | Progress::Staged => !interleaved,
-                Progress::Delivered => true,
-            }
-    }
-
-    fn advance(&mut self, from: Progress, to: Progress) {
-        if self.progress == from {
-            self.progress = to;
-        }
+    /// The room for output data, and that for interleaved data in transit.
+    #[inline(always)]
+    fn parts(&mut self) -> (&mut [u8], &mut [u8]) {
+        let (head, stage) = self.0.split_at_mut(Self::STAGE);
+        (&mut head[Self::OUTPUT..Self::PLAIN], stage)
     }
 }
 
-/// The octets of the ISDU buffer that interleaving needs to keep data of these lengths whole.
-/// It needs none while there is room behind the input data.
-pub(super) fn borrowed_len(pd_in: usize, pd_out: usize) -> usize {
-    let len = pd_in.max(pd_out);
-    if pd_in + len <= MAX_PD_LEN { 0 } else { len }
+#[inline(never)]
+fn octets<E>(length: Result<PdLength, E>) -> u8 {
+    length.map_or(0, PdLength::octets) as u8
 }
 
 impl<const ISDU: usize> Port<ISDU> {
+    /// Takes new output data, and declares it valid.
+    #[inline]
+    pub(super) fn store_output(&mut self, data: &[u8], in_use: bool) -> Result<(), OutputError> {
+        if data.len() > MAX_PD_LEN || (in_use && data.len() != usize::from(self.output_len)) {
+            return Err(OutputError::Length);
+        }
+        copy(self.frame.parts().0, data);
+        self.output_len = data.len() as u8;
+        if self.progress == Progress::Invalid {
+            (self.progress, self.quiet) = (Progress::Set, false);
+        }
+        Ok(())
+    }
+
+    /// Whether the device may be told that its output data is valid.
+    pub(super) fn has_output(&self) -> bool {
+        let ready = if self.sequence.is_interleaved() {
+            Progress::Delivered
+        } else {
+            Progress::Set
+        };
+        self.output_len > 0 && self.progress == ready
+    }
+
+    /// Ends an exchange of process data that took one message.
+    #[inline(always)]
+    pub(super) fn count_cycle(&mut self, valid: bool) {
+        self.input.vouch(valid);
+        self.counters.cycles = self.counters.cycles.wrapping_add(1);
+    }
+
     /// Readies the process data for a device that enters OPERATE.
     pub(super) fn start_process_data(&mut self) {
-        let (pd_in, pd_out) = self.process_data_lengths();
-        if usize::from(self.input.len) != pd_in {
-            self.input = Input::NONE;
-            self.input.len = pd_in as u8;
+        let (pd_in, pd_out) = (octets(self.page.pd_in()), octets(self.page.pd_out()));
+        if core::mem::replace(&mut self.input.len, pd_in) != pd_in {
+            fill(&mut self.input.data, &[]);
         }
-        let output = &mut self.output;
-        let fits = usize::from(output.len) == pd_out && output.progress != Progress::Invalid;
-        output.progress = if fits {
-            Progress::Set
-        } else {
-            Progress::Invalid
-        };
-        output.len = pd_out as u8;
-        output.cursor = 0;
+        if core::mem::replace(&mut self.output_len, pd_out) != pd_out {
+            fill(self.frame.parts().0, &[]);
+            self.progress = Progress::Invalid;
+        } else if self.progress != Progress::Invalid {
+            self.progress = Progress::Set;
+        }
+        self.cursor = 0;
         if self.sequence.is_interleaved() {
-            self.transfer.lend(borrowed_len(pd_in, pd_out));
+            self.flags |= Flags::SEGMENT_NEXT;
         }
     }
 
-    pub(super) fn process_data_lengths(&self) -> (usize, usize) {
-        let octets = |length: Result<iolink_phy::PdLength, _>| length.map_or(0, |pd| pd.octets());
-        (octets(self.page.pd_in()), octets(self.page.pd_out()))
+    /// Where the cursor goes from input to output data.
+    fn input_end(&self) -> u8 {
+        self.input.len.wrapping_add(1) & !1
     }
 
-    /// The input data, the output data, and where either stands while it travels in pieces.
-    fn stage(&mut self) -> (&mut [u8], &[u8], &mut [u8]) {
-        let (input, spare) = (self.input.data)
-            .split_at_mut_checked(self.input.len.into())
-            .unwrap_or_default();
-        let output = (self.output.frame)
-            .get(2..2 + usize::from(self.output.len))
-            .unwrap_or_default();
-        match self.transfer.lent() {
-            [] => (input, output, spare),
-            lent => (input, output, lent),
-        }
-    }
-
-    /// The next TYPE_1_1 message.
-    pub(super) fn next_segment(&mut self) -> Mc {
-        match self
-            .output
-            .cursor
-            .checked_sub(self.input.len.wrapping_add(1) & !1)
-        {
-            None => Mc::read(Channel::Process, self.output.cursor),
-            Some(offset) => {
-                if offset == 0 {
-                    let (_, output, stage) = self.stage();
-                    copy(stage, output);
-                    self.output.advance(Progress::Set, Progress::Staged);
-                }
-                Mc::write(Channel::Process, offset)
+    /// The next TYPE_1_1 message, and the `data` of a write.
+    pub(super) fn next_segment(&mut self, data: &mut [u8; 2]) -> Mc {
+        let Some(offset) = self.cursor.checked_sub(self.input_end()) else {
+            return Mc::read(Channel::Process, self.cursor);
+        };
+        let (output, stage) = self.frame.parts();
+        if offset == 0 {
+            fill(
+                stage,
+                output.get(..self.output_len.into()).unwrap_or(output),
+            );
+            if self.progress == Progress::Set {
+                self.progress = Progress::Staged;
             }
         }
+        if let Some(&[first, second, ..]) = stage.get(offset.into()..) {
+            *data = [first, second];
+        }
+        Mc::write(Channel::Process, offset)
     }
 
-    /// The data of the TYPE_1_1 write `mc`.
-    pub(super) fn segment(&mut self, mc: Mc) -> [u8; 2] {
-        let (_, output, stage) = self.stage();
-        let rest = stage.get(mc.address().into()..output.len());
-        let mut segment = [INTERLEAVED_PADDING; 2];
-        copy(&mut segment, rest.unwrap_or_default());
-        segment
-    }
-
-    /// Takes the reply to the TYPE_1_1 message `mc`.
-    pub(super) fn segment_done(&mut self, mc: Mc, data: &[u8], valid: bool) {
-        let offset = usize::from(mc.address());
-        let valid = valid && (offset == 0 || self.flags.contains(Flags::SEGMENTS_VALID));
-        self.flags.set(Flags::SEGMENTS_VALID, valid);
-        let (input, output, stage) = self.stage();
-        let (mut whole, mut round) = (input.is_empty(), offset + 2 >= output.len());
-        if mc.is_read() {
-            copy(stage.get_mut(offset..).unwrap_or_default(), data);
-            whole = offset + 2 >= input.len();
-            round = whole && output.is_empty();
-            if whole {
-                copy(input, stage);
+    /// Takes the reply to a TYPE_1_1 message.
+    pub(super) fn segment_done(&mut self, data: &[u8], valid: bool) {
+        let (cursor, input_end) = (self.cursor, self.input_end());
+        let valid = valid && (cursor == 0 || !self.flags.contains(Flags::SEGMENTS_INVALID));
+        self.flags.set(Flags::SEGMENTS_INVALID, !valid);
+        let (_, stage) = self.frame.parts();
+        if cursor < input_end {
+            fill(stage.get_mut(cursor.into()..).unwrap_or_default(), data);
+        }
+        self.cursor = cursor.wrapping_add(2);
+        if self.cursor == input_end || input_end == 0 {
+            fill(&mut self.input.data, stage);
+            self.input.vouch(valid);
+        }
+        if self.cursor >= input_end.wrapping_add(self.output_len) {
+            self.cursor = 0;
+            if self.progress == Progress::Staged {
+                self.progress = Progress::Delivered;
             }
-        }
-        if whole {
-            self.input.update(&[], valid);
-        }
-        self.output.cursor = self.output.cursor.wrapping_add(2);
-        if round {
-            self.output.cursor = 0;
-            self.output.advance(Progress::Staged, Progress::Delivered);
             self.counters.cycles = self.counters.cycles.wrapping_add(1);
         }
     }

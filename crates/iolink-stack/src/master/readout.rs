@@ -5,6 +5,7 @@
 
 use iolink_phy::{Channel, Mc};
 
+use crate::crc::crc;
 use crate::event::{Event, EventCode, SLOTS, StatusCode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,13 +20,16 @@ enum Stage {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Finding {
     Nothing,
-    Status(StatusCode),
-    Event(EventCode),
+    /// What a StatusCode says of a revision 1.0 device's input data.
+    InputValid,
+    InputInvalid,
+    UploadRequest,
+    IsduOverflow,
 }
 
 #[derive(Debug)]
+#[repr(C)] // The small fields first, within Thumb's short offsets.
 pub(super) struct Readout {
-    queue: [[u8; 3]; SLOTS],
     /// Whole events in the queue, of which the first `ready` are the user's.
     len: u8,
     ready: u8,
@@ -36,6 +40,7 @@ pub(super) struct Readout {
     octet: u8,
     /// The fingerprint of events whose acknowledge may or may not have arrived, or 0.
     doubt: u16,
+    queue: [[u8; 3]; SLOTS],
 }
 
 impl Readout {
@@ -63,6 +68,7 @@ impl Readout {
     }
 
     /// The next message, unless there is nothing to read or no room for it.
+    #[inline(never)]
     pub(super) fn next(&mut self) -> Option<Mc> {
         while self.stage == Stage::Slots {
             let marks = self.status.marks();
@@ -91,11 +97,16 @@ impl Readout {
     }
 
     /// Takes the reply to the message from [`next`](Self::next).
+    #[inline(never)]
     pub(super) fn reply(&mut self, value: u8) -> Finding {
         match self.stage {
             Stage::Status => {
                 (self.stage, self.status, self.octet) = (Stage::Slots, StatusCode(value), 0);
-                return Finding::Status(self.status);
+                return if self.status.pd_valid() {
+                    Finding::InputValid
+                } else {
+                    Finding::InputInvalid
+                };
             }
             Stage::Slots => {
                 let Some(entry) = self.queue.get_mut(usize::from(self.len)) else {
@@ -105,10 +116,15 @@ impl Readout {
                 self.octet = self.octet.wrapping_add(1);
                 if self.octet == 3 {
                     let code = Event::from_octets(*entry).code;
-                    self.len += u8::from(code != EventCode::UPLOAD_REQUEST);
                     self.octet = 0;
                     self.unmark();
-                    return Finding::Event(code);
+                    if code == EventCode::UPLOAD_REQUEST {
+                        return Finding::UploadRequest;
+                    }
+                    self.len += 1;
+                    if code == EventCode::ISDU_OVERFLOW {
+                        return Finding::IsduOverflow;
+                    }
                 }
             }
             Stage::Acknowledge | Stage::Idle => {
@@ -131,11 +147,13 @@ impl Readout {
     pub(super) fn pop(&mut self) -> Option<Event> {
         self.ready = self.ready.checked_sub(1)?;
         self.len = self.len.wrapping_sub(1);
+        let [first, ..] = self.queue;
         let mut carried = [0; 3];
-        for entry in self.queue.iter_mut().rev() {
-            core::mem::swap(entry, &mut carried);
+        for octet in self.queue.as_flattened_mut().iter_mut().rev() {
+            let [next, second, third] = carried;
+            carried = [second, third, core::mem::replace(octet, next)];
         }
-        Some(Event::from_octets(carried))
+        Some(Event::from_octets(first))
     }
 
     /// Clears the lowest mark.
@@ -144,12 +162,9 @@ impl Readout {
     }
 
     /// Of the events not yet acknowledged; never 0.
+    #[inline(never)]
     fn fingerprint(&self) -> u16 {
         let events = self.queue.get(self.ready.into()..self.len.into());
-        let octets = events.unwrap_or_default().as_flattened().iter();
-        let sum = octets.fold(1_u16, |sum, octet| {
-            sum.wrapping_mul(257) ^ u16::from(*octet)
-        });
-        sum.max(1)
+        (crc(0, events.unwrap_or_default().as_flattened()) as u16).max(1)
     }
 }

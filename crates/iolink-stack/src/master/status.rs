@@ -29,6 +29,12 @@ pub enum PortState {
     Operate,
 }
 
+impl PortState {
+    pub(super) fn is_communicating(self) -> bool {
+        matches!(self, Self::Startup | Self::Preoperate | Self::Operate)
+    }
+}
+
 /// What keeps a port from its goal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -92,7 +98,7 @@ impl fmt::Display for WaitingFor {
 causes! {
     /// Why a port refuses a device that answers, or why data storage failed.
     Fault {
-        /// Page 1 gives no legal M-sequence, or needs more memory than the port has.
+        /// Page 1 gives no legal M-sequence.
         Parameters => "unusable communication parameters",
         /// MinCycleTime has the reserved time base, and the `Config` gives no cycle time.
         CycleTime => "invalid cycle time",

@@ -1,354 +1,287 @@
 //! One parameter transfer: an ISDU (7.3.6), or octets of the direct parameter pages.
+//!
+//! A request is built around its data and a response is read where it lies, so one buffer is enough.
 
-use iolink_phy::driver::copy;
+use core::task::Poll;
+
 use iolink_phy::{Channel, Instant, Mc, page_address};
 
 use super::IsduError;
 use super::clock::Stamp;
-use crate::isdu::{self, ErrorType, FlowCtrl, FormatError, Request, Response, index};
+use super::process::fill;
+use crate::isdu::{self, ErrorType, FlowCtrl, Request, index};
 
 pub(super) const IDLE: Mc = Mc::read(Channel::Isdu, FlowCtrl::IDLE.0);
 const ABORT: Mc = Mc::read(Channel::Isdu, FlowCtrl::ABORT.0);
+const FIRST_WRITE: Mc = Mc::write(Channel::Isdu, FlowCtrl::START.0);
+const FIRST_READ: Mc = Mc::read(Channel::Isdu, FlowCtrl::START.0);
+/// In place of a message. A transfer never uses the process channel.
+const NONE: Mc = Mc::write(Channel::Process, 0);
+
 /// How long a device may answer "busy" (10.8.7).
 const RESPONSE_US: u32 = 5_000_000;
 const PAGE_LEN: u8 = 16;
-
-/// Who a transfer is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Client {
-    User,
-    /// The port itself: its checks and data storage.
-    Port,
-}
+/// Where the data of a request stands: behind the longest head.
+const DATA: u8 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Outcome {
+pub(super) enum Outcome {
     None,
     Running,
-    /// The data is in the buffer, from `position` to `end`.
+    /// The data is in the buffer.
     Read,
     Written,
-    Failed([u8; 2]),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Stage {
-    None,
-    /// `mc` moves the octets from `position` on; they stop at `end`.
-    Moving,
-    /// `mc` asks for the response to a read, of which `position` octets are there.
-    ReadResponse,
-    WriteResponse,
-}
-
-/// What the device is owed before another service.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Closing {
-    None,
-    Idle,
-    Abort,
+    Failed,
+    /// It failed, but the same request may well succeed later.
+    Interrupted,
 }
 
 #[derive(Debug)]
+#[repr(C)] // The small fields first, within Thumb's short offsets.
 pub(super) struct Transfer<const ISDU: usize> {
-    buffer: [u8; ISDU],
-    /// The octets at the buffer's end that interleaved process data uses.
-    lent: u8,
-    stage: Stage,
-    closing: Closing,
+    /// The transfer's next message, which moves the octets from `position` on.
     mc: Mc,
+    /// The message that the device is owed before another service.
+    closing: Mc,
     position: u8,
     end: u8,
-    asked: Stamp,
+    /// The I-Service bit of a read, or 0.
+    read: u8,
+    /// Of the port's latest request: for its checks and data storage.
+    pub(super) own: Outcome,
+    /// Of the user's request.
     user: Outcome,
-    port: Outcome,
+    error: ErrorType,
+    asked: Stamp,
+    buffer: [u8; ISDU],
 }
 
 impl<const ISDU: usize> Transfer<ISDU> {
-    pub(super) const NONE: Self = Self {
-        buffer: [0; ISDU],
-        lent: 0,
-        stage: Stage::None,
-        closing: Closing::None,
-        mc: IDLE,
-        position: 0,
-        end: 0,
-        asked: Stamp::ZERO,
-        user: Outcome::None,
-        port: Outcome::None,
-    };
+    pub(super) const fn new() -> Self {
+        Self {
+            mc: NONE,
+            closing: NONE,
+            position: 0,
+            end: 0,
+            read: 0,
+            own: Outcome::None,
+            user: Outcome::None,
+            error: ErrorType(0),
+            asked: Stamp::ZERO,
+            buffer: [0; ISDU],
+        }
+    }
 
     /// Whether the ISDU channel has nothing to carry.
     pub(super) fn is_idle(&self) -> bool {
-        ISDU == 0 || (self.stage == Stage::None && self.closing == Closing::None)
+        ISDU == 0 || (self.mc, self.closing) == (NONE, NONE)
     }
 
-    /// Whether a transfer can start without spoiling another or its data.
+    /// Whether the port can start a transfer without spoiling the user's or its data.
     pub(super) fn is_free(&self) -> bool {
-        self.stage == Stage::None && self.user != Outcome::Read
+        !matches!(self.user, Outcome::Running | Outcome::Read)
     }
 
-    pub(super) fn is_claimed(&self, client: Client) -> bool {
-        Outcome::None
-            != if client == Client::User {
-                self.user
-            } else {
-                self.port
-            }
+    /// Whether the user has started a transfer and not taken its outcome.
+    pub(super) fn is_claimed(&self) -> bool {
+        self.user != Outcome::None
     }
 
-    /// Gives the end of the buffer to interleaved process data, or with 0 takes it back.
-    pub(super) fn lend(&mut self, len: usize) {
-        self.lent = len as u8;
-        if len > 0 {
-            self.drop_unread();
+    /// Where `len` octets to write go, if there is room for them.
+    pub(super) fn room(&mut self, len: usize) -> Option<&mut [u8]> {
+        let (_check, room) = self.buffer.get_mut(DATA.into()..)?.split_last_mut()?;
+        room.get_mut(..len)
+    }
+
+    /// What is left to write, or the data that was read.
+    #[inline(never)]
+    pub(super) fn data(&self) -> &[u8] {
+        let rest = self.buffer.get(self.position.into()..self.end.into());
+        rest.unwrap_or_default()
+    }
+
+    /// The on-request data of the next message, if that is a write.
+    pub(super) fn unsent(&self) -> &[u8] {
+        match self.data() {
+            [octet, ..] if self.mc.channel() == Channel::Page => core::slice::from_ref(octet),
+            data => data,
         }
     }
 
-    pub(super) fn lent(&mut self) -> &mut [u8] {
-        let start = ISDU.saturating_sub(self.lent.into());
-        self.buffer.get_mut(start..).unwrap_or_default()
-    }
-
-    fn room(&mut self) -> &mut [u8] {
-        let end = ISDU.saturating_sub(self.lent.into());
-        self.buffer.get_mut(..end).unwrap_or_default()
-    }
-
-    fn outcome(&mut self, client: Client) -> &mut Outcome {
-        match client {
-            Client::User => &mut self.user,
-            Client::Port => &mut self.port,
-        }
-    }
-
-    /// A restarting port cannot wait for the user to take what was read before.
-    fn drop_unread(&mut self) {
+    /// Starts the port's own ISDU: a read, or a write of `len` octets from the [room](Self::room).
+    #[inline(never)]
+    pub(super) fn ask(&mut self, index: u16, subindex: u8, len: Option<u8>) {
+        // A restarting port cannot wait for the user to take what was read before.
         if self.user == Outcome::Read {
-            self.user = Outcome::Failed(ErrorType::COMMUNICATION.0.to_be_bytes());
+            (self.user, self.error) = (Outcome::Failed, ErrorType::COMMUNICATION);
+        }
+        self.own = Outcome::Failed;
+        if let Some((start, end)) = isdu::seal_request(&mut self.buffer, index, subindex, len) {
+            (self.mc, self.position, self.end) = (FIRST_WRITE, start, end);
+            self.read = if len.is_none() { isdu::READ } else { 0 };
+            self.own = Outcome::Running;
         }
     }
 
-    /// Starts a transfer. None may be running.
-    pub(super) fn start(
-        &mut self,
-        client: Client,
-        request: &Request<'_>,
-        has_isdu: bool,
-    ) -> Result<(), IsduError> {
-        if ISDU == 0 {
+    /// Starts the user's transfer. None may be running.
+    pub(super) fn start(&mut self, request: &Request<'_>, has_isdu: bool) -> Result<(), IsduError> {
+        let (mut index, mut subindex) = (request.index, request.subindex);
+        let (read, data) = (request.data.is_none(), request.data.unwrap_or_default());
+        if !has_isdu && (index, subindex, read) == (index::SYSTEM_COMMAND, 0, false) {
+            (index, subindex) = (index::PAGE_1, page_address::SYSTEM_COMMAND + 1);
+        }
+        if ISDU == 0 || (!has_isdu && index > index::PAGE_2) {
             return Err(IsduError::Unsupported);
         }
-        self.drop_unread();
-        let (mc, len) = match (request.index, request.subindex) {
-            (index::PAGE_1, subindex) => self.start_page(0, subindex, request.data)?,
-            (index::PAGE_2, subindex) => {
-                self.start_page(page_address::PAGE_2, subindex, request.data)?
+        fill(self.room(data.len()).ok_or(IsduError::TooLong)?, data);
+        let len = data.len() as u8;
+        if index > index::PAGE_2 {
+            self.ask(index, subindex, (!read).then_some(len));
+        } else {
+            let (octet, wanted) = match subindex.checked_sub(1) {
+                None => (0, PAGE_LEN),
+                Some(octet) => (octet, 1),
+            };
+            let address = (index as u8 * PAGE_LEN) | octet;
+            self.room(wanted.into()).ok_or(IsduError::TooLong)?;
+            let error = match read {
+                _ if octet >= PAGE_LEN => Some(ErrorType::NO_SUCH_SUBINDEX),
+                true => None,
+                // The rest of page 1 steers the communication, which is the port's job.
+                _ if address < page_address::SYSTEM_COMMAND => Some(ErrorType::ACCESS_DENIED),
+                _ if len > wanted => Some(ErrorType::TOO_LONG),
+                _ if len < wanted => Some(ErrorType::TOO_SHORT),
+                _ => None,
+            };
+            if let Some(error) = error {
+                return Err(IsduError::Failed(error));
             }
-            _ if has_isdu => {
-                let len = request.encode(self.room()).or(Err(IsduError::TooLong))?;
-                (Mc::write(Channel::Isdu, FlowCtrl::START.0), len as u8)
-            }
-            (index::SYSTEM_COMMAND, 0) if request.data.is_some() => {
-                self.start_page(0, page_address::SYSTEM_COMMAND + 1, request.data)?
-            }
-            _ => return Err(IsduError::Unsupported),
-        };
-        (self.stage, self.mc, self.position, self.end) = (Stage::Moving, mc, 0, len);
-        *self.outcome(client) = Outcome::Running;
+            self.read = if read { isdu::READ } else { 0 };
+            self.mc = if read { Mc::read } else { Mc::write }(Channel::Page, address);
+            (self.position, self.end) = (DATA, DATA + wanted);
+        }
+        self.user = Outcome::Running;
         Ok(())
     }
 
-    fn start_page(
-        &mut self,
-        page: u8,
-        subindex: u8,
-        data: Option<&[u8]>,
-    ) -> Result<(Mc, u8), IsduError> {
-        let (address, len) = match subindex {
-            0 => (page, PAGE_LEN),
-            1..=PAGE_LEN => (page | (subindex - 1), 1),
-            _ => return Err(IsduError::Failed(ErrorType::NO_SUCH_SUBINDEX)),
-        };
-        let room = self.room().get_mut(..len.into());
-        let room = room.ok_or(IsduError::TooLong)?;
-        let error = match data {
-            None => return Ok((Mc::read(Channel::Page, address), len)),
-            // The rest of page 1 steers the communication, which is the port's job.
-            Some(_) if address < page_address::SYSTEM_COMMAND => ErrorType::ACCESS_DENIED,
-            Some(data) if data.len() > room.len() => ErrorType::TOO_LONG,
-            Some(data) if data.len() < room.len() => ErrorType::TOO_SHORT,
-            Some(data) => {
-                copy(room, data);
-                return Ok((Mc::write(Channel::Page, address), len));
-            }
-        };
-        Err(IsduError::Failed(error))
-    }
-
-    /// Takes a client's outcome, unless its transfer is still running.
-    pub(super) fn take(&mut self, client: Client) -> Option<Result<&[u8], IsduError>> {
-        let outcome = self.outcome(client);
-        let result = match *outcome {
-            Outcome::Running => return None,
-            Outcome::None => Err(IsduError::NotStarted),
-            Outcome::Failed(code) => Err(IsduError::Failed(ErrorType(u16::from_be_bytes(code)))),
-            Outcome::Written => Ok(false),
-            Outcome::Read => Ok(true),
-        };
-        *outcome = Outcome::None;
-        let data = self.buffer.get(self.position.into()..self.end.into());
-        Some(result.map(|read| data.filter(|_| read).unwrap_or_default()))
+    /// Takes the user's outcome.
+    pub(super) fn take(&mut self) -> Poll<Result<&[u8], IsduError>> {
+        if self.user == Outcome::Running {
+            return Poll::Pending;
+        }
+        Poll::Ready(match core::mem::replace(&mut self.user, Outcome::None) {
+            Outcome::Read => Ok(self.data()),
+            Outcome::Written => Ok(&[]),
+            Outcome::Failed | Outcome::Interrupted => Err(IsduError::Failed(self.error)),
+            Outcome::None | Outcome::Running => Err(IsduError::NotStarted),
+        })
     }
 
     /// Forgets the user's transfer.
     pub(super) fn abort(&mut self) {
-        if self.user == Outcome::Running {
-            (self.stage, self.closing) = (Stage::None, Closing::Abort);
+        if core::mem::replace(&mut self.user, Outcome::None) == Outcome::Running {
+            (self.mc, self.closing) = (NONE, ABORT);
         }
-        self.user = Outcome::None;
     }
 
     /// Ends the running transfer, if any, with an error, and tells the device.
+    #[inline(never)]
     pub(super) fn fail(&mut self, error: ErrorType) {
-        if self.stage != Stage::None {
-            self.finish(Outcome::Failed(error.0.to_be_bytes()), Closing::Abort);
+        if ISDU == 0 || self.mc == NONE {
+            return;
         }
+        if self.user == Outcome::Running {
+            self.error = error;
+        }
+        self.closing = ABORT;
+        self.finish(match error {
+            ErrorType(..0x8000) | ErrorType::UNAVAILABLE | ErrorType::NOT_READY => {
+                Outcome::Interrupted
+            }
+            _ => Outcome::Failed,
+        });
     }
 
     /// Communication has ended.
     pub(super) fn stop(&mut self) {
         self.fail(ErrorType::COMMUNICATION);
-        (self.closing, self.port, self.lent) = (Closing::None, Outcome::None, 0);
+        self.closing = NONE;
     }
 
-    fn finish(&mut self, outcome: Outcome, closing: Closing) {
+    fn finish(&mut self, outcome: Outcome) {
         if self.user == Outcome::Running {
             self.user = outcome;
-        } else {
-            self.port = outcome;
         }
-        (self.stage, self.closing) = (Stage::None, closing);
+        (self.mc, self.own) = (NONE, outcome);
     }
 
     /// The next message.
     pub(super) fn next(&self) -> Mc {
-        match self.closing {
-            _ if ISDU == 0 => IDLE,
-            Closing::Abort => ABORT,
-            Closing::None if self.stage != Stage::None => self.mc,
-            _ => IDLE,
+        match (self.closing, self.mc) {
+            _ if self.is_idle() => IDLE,
+            (NONE, mc) | (mc, _) => mc,
         }
-    }
-
-    /// What stands in for the unanswered `mc`: itself, unless its data is gone.
-    pub(super) fn again(&self, mc: Mc) -> Mc {
-        if self.closing == Closing::Abort {
-            ABORT
-        } else {
-            mc
-        }
-    }
-
-    /// What is left to write.
-    pub(super) fn unsent(&self) -> &[u8] {
-        let rest = self.buffer.get(self.position.into()..self.end.into());
-        rest.unwrap_or_default()
     }
 
     /// Takes the reply to `mc`. `od_len` is the size of a segment.
+    #[inline(never)]
     pub(super) fn reply(&mut self, now: Instant, mc: Mc, od: &[u8], od_len: usize) {
-        match (self.closing, mc) {
-            _ if ISDU == 0 => {}
-            (Closing::Abort, ABORT) => self.closing = Closing::Idle,
-            (Closing::Idle, IDLE) => self.closing = Closing::None,
-            (Closing::None, _) if mc == self.mc => match self.stage {
-                Stage::None => {}
-                Stage::Moving if mc.channel() == Channel::Page => self.page_moved(od),
-                Stage::Moving => self.segment_sent(now, od_len),
-                Stage::ReadResponse | Stage::WriteResponse => self.segment_received(now, od),
-            },
+        // The message may be from before the transfer's start or end.
+        if ISDU == 0 || mc != self.next() {
+            return;
+        }
+        match (mc, od) {
+            (ABORT, _) => return self.closing = IDLE,
+            (IDLE, _) => return self.closing = NONE,
+            (FIRST_READ, [isdu::BUSY, ..]) if self.asked.us_left(RESPONSE_US, now) > 0 => return,
+            (FIRST_READ, [isdu::BUSY, ..]) => return self.fail(ErrorType::TIMEOUT),
+            (FIRST_READ, [isdu::NO_SERVICE, ..]) => return self.fail(ErrorType::COMMUNICATION),
             _ => {}
         }
-    }
-
-    fn append(&mut self, octets: &[u8]) {
-        let position = usize::from(self.position);
-        copy(self.room().get_mut(position..).unwrap_or_default(), octets);
-    }
-
-    /// Steps to the next segment.
-    fn advance(&mut self, len: usize) {
-        self.position = self.position.saturating_add(len as u8);
-        self.mc = Mc(self.mc.0 & 0xE0 | FlowCtrl(self.mc.address()).next().0);
-    }
-
-    fn page_moved(&mut self, od: &[u8]) {
-        self.append(od.get(..1).unwrap_or_default());
-        self.position = self.position.wrapping_add(1);
-        if self.position < self.end {
-            self.mc.0 = self.mc.0.wrapping_add(1);
-        } else if self.mc.is_read() {
-            self.position = 0;
-            self.finish(Outcome::Read, Closing::None);
-        } else {
-            self.finish(Outcome::Written, Closing::None);
+        let free = self.buffer.get_mut(self.position.into()..);
+        for (slot, octet) in free.unwrap_or_default().iter_mut().zip(od) {
+            *slot = *octet;
+        }
+        if mc.channel() == Channel::Page {
+            (self.mc.0, self.position) = (mc.0.wrapping_add(1), self.position.wrapping_add(1));
+            if self.position >= self.end {
+                self.position = DATA;
+                self.succeed();
+            }
+            return;
+        }
+        self.position = self.position.saturating_add(od_len as u8);
+        self.mc.0 = mc.0 & 0xE0 | FlowCtrl(mc.0).next().0;
+        if mc.is_read() {
+            self.segment_received();
+        } else if self.position >= self.end {
+            (self.mc, self.position, self.asked) = (FIRST_READ, 0, Stamp::of(now));
         }
     }
 
-    fn segment_sent(&mut self, now: Instant, len: usize) {
-        self.advance(len);
-        if self.position >= self.end {
-            self.stage = match self.buffer.first() {
-                Some(0x80..) => Stage::ReadResponse,
-                _ => Stage::WriteResponse,
-            };
-            self.mc = Mc::read(Channel::Isdu, FlowCtrl::START.0);
-            (self.position, self.asked) = (0, Stamp::of(now));
-        }
+    fn succeed(&mut self) {
+        self.finish(match self.read {
+            0 => Outcome::Written,
+            _ => Outcome::Read,
+        });
     }
 
-    fn segment_received(&mut self, now: Instant, od: &[u8]) {
-        match (self.position, od) {
-            (0, [isdu::BUSY, ..]) if self.asked.us_left(RESPONSE_US, now) > 0 => return,
-            (0, [isdu::BUSY, ..]) => return self.fail(ErrorType::TIMEOUT),
-            (0, [isdu::NO_SERVICE, ..]) => return self.fail(ErrorType::COMMUNICATION),
-            _ => {}
-        }
-        self.append(od);
-        self.advance(od.len());
-        let (position, read) = (self.position.into(), self.stage == Stage::ReadResponse);
-        let room = &*self.room();
-        let received = room.get(..position).unwrap_or(room);
-        let len = match isdu::declared_len(received) {
-            Ok(Some(len)) if len <= received.len() => len,
-            Ok(Some(len)) if len > room.len() => return self.fail(ErrorType::TOO_LONG),
-            Ok(_) => return,
+    fn segment_received(&mut self) {
+        let received = self.buffer.get(..self.position.into());
+        let received = received.unwrap_or(&self.buffer);
+        let response = match isdu::declared_len(received) {
+            Ok(Some(len)) if len > ISDU => return self.fail(ErrorType::TOO_LONG),
+            Ok(len) => len.and_then(|len| received.get(..len)),
             Err(_) => return self.fail(ErrorType::ILLEGAL_SERVICE),
         };
-        let error = match (Response::parse(received), read) {
-            (Ok(Response::Read(data)), true) => {
-                let end = len.wrapping_sub(1);
-                (self.position, self.end) = (end.wrapping_sub(data.len()) as u8, end as u8);
-                return self.finish(Outcome::Read, Closing::Idle);
+        match response.map(|response| isdu::open_response(response, self.read)) {
+            None => return,
+            Some(Ok((start, end))) => {
+                (self.position, self.end) = (start, end);
+                self.succeed();
             }
-            (Ok(Response::Written), false) => return self.finish(Outcome::Written, Closing::Idle),
-            (Ok(Response::ReadFailed(error)), true) | (Ok(Response::WriteFailed(error)), false) => {
-                error
-            }
-            (Err(FormatError::Checksum), _) => ErrorType::CHECKSUM,
-            _ => ErrorType::ILLEGAL_SERVICE,
-        };
-        self.finish(Outcome::Failed(error.0.to_be_bytes()), Closing::Idle);
-    }
-}
-
-impl IsduError {
-    /// Whether the same request may well succeed later.
-    pub(super) fn is_transient(self) -> bool {
-        matches!(
-            self,
-            Self::Failed(ErrorType(..0x8000) | ErrorType::UNAVAILABLE | ErrorType::NOT_READY)
-        )
+            Some(Err(error)) => self.fail(error),
+        }
+        self.closing = IDLE;
     }
 }

@@ -4,8 +4,8 @@ use iolink_phy::{MSequence, Mc};
 
 use crate::isdu::ErrorType;
 
-/// Completes the last segment of interleaved output data of odd length.
-pub(super) const INTERLEAVED_PADDING: u8 = 0x00;
+/// Completes on-request data, and the last segment of interleaved output data of odd length.
+pub(super) const PADDING: u8 = 0x00;
 
 /// The outcome of an ISDU that a revision 1.0 device cancels with event 0x5200. TC 0289 expects
 /// this; Table C.2 is said to give 0x8033.

@@ -3,7 +3,7 @@
 use std::task::Poll;
 
 use iolink_stack::master::{
-    Config, DataStorage, Engine, Event, IsduError, MessageBuffer, NoStorage, Port, Request,
+    Config, DataStorage, Engine, Event, IsduError, NoStorage, Port, Request,
 };
 use iolink_stack::phy::{Instant, LineError, MasterEvent, Pace, PortMode, Rate, Reply};
 
@@ -106,8 +106,7 @@ impl<S: DataStorage, const ISDU: usize> Bench<S, ISDU> {
 
     /// The request that is due now.
     pub fn due(&mut self) -> Option<Asked> {
-        let mut buffer = MessageBuffer::new();
-        let request = (self.engine).request(self.now, &mut buffer, &mut self.storage, 0)?;
+        let request = (self.engine).request(self.now, &mut self.storage, 0)?;
         Some(match request {
             Request::SetMode(mode) => Asked::Mode(mode),
             Request::SetSupply(on) => Asked::Supply(on),

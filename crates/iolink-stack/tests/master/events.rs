@@ -1,4 +1,4 @@
-use iolink_stack::master::{Config, Event};
+use iolink_stack::master::{Config, Event, Fault};
 
 use crate::bench::{ACTUATOR, Bench, LEGACY, SENSOR};
 use crate::sensor::Sensor;
@@ -46,8 +46,25 @@ fn events_without_details_become_their_codes() {
     bench.script(FLAG);
     memory(&mut bench, 0, &[0x3F]);
     bench.script(ACKNOWLEDGE);
-    let codes: Vec<_> = bench.events().iter().filter_map(Event::code).collect();
-    assert_eq!(codes, [0xFF80, 0xFF80, 0x6320, 0xFF80, 0xFF10]);
+    let codes = [0xFF80_u16, 0xFF80, 0x6320, 0xFF80, 0xFF10];
+    let notifications = codes.map(|code| [0x54, (code >> 8) as u8, code as u8]);
+    assert_eq!(bench.device_events(), notifications);
+}
+
+#[test]
+fn port_events_have_the_codes_of_table_d_2() {
+    for (event, code) in [
+        (Event::NoDevice, 0x1800),
+        (Event::Fault(Fault::Parameters), 0x1801),
+        (Event::Fault(Fault::Vendor), 0x1802),
+        (Event::Fault(Fault::Device), 0x1803),
+        (Event::Fault(Fault::CycleTime), 0x6000),
+        (Event::Fault(Fault::Revision), 0x6001),
+        (Event::Connected, 0xFF26),
+        (Event::BackedUp, 0xFF27),
+    ] {
+        assert_eq!(event.code(), Some(code));
+    }
 }
 
 #[test]

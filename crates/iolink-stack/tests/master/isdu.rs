@@ -68,6 +68,8 @@ fn each_bad_response_has_its_error_type() {
         ("f0 40 > 00 00 00", 0x1000, ABORT),
         ("f0 40 > d3 31 00; e1 40 > 00 00 00", 0x5600, IDLE),
         ("f0 40 > 52 52 00", 0x5700, IDLE),
+        ("f0 40 > 44 80 00; e1 40 > 11 d5 00", 0x5700, IDLE),
+        ("f0 40 > c3 80 00; e1 40 > 43 00 00", 0x5700, IDLE),
         ("f0 40 > e2 e2 00", 0x5700, IDLE),
         ("f0 40 > d1 10 00", 0x5700, ABORT),
         ("f0 40 > d1 ef 00", 0x5700, ABORT),
@@ -77,6 +79,50 @@ fn each_bad_response_has_its_error_type() {
         assert_eq!(bench.outcome(), failed(code), "{script}");
         bench.script(&format!("{closing}; {IDLE}"));
     }
+}
+
+#[test]
+fn a_write_takes_only_a_writes_response() {
+    for (script, code) in [
+        ("f0 40 > 44 80 00; e1 40 > 11 d5 00", 0x8011),
+        ("f0 40 > d2 d2 00", 0x5700),
+        ("f0 40 > 53 01 00; e1 40 > 52 00 00", 0x5700),
+    ] {
+        let mut bench = Bench::operating(PLAIN);
+        bench.port().start_write(2, 0, &[0x80]).unwrap();
+        bench.script(&format!(
+            "70 40 14 02 > 00; 61 40 80 96 > 00; {script}; {IDLE}"
+        ));
+        assert_eq!(bench.outcome(), failed(code), "{script}");
+    }
+}
+
+#[test]
+fn ext_length_starts_at_17_and_the_count_wraps_after_15() {
+    for (len, head, check) in [(12, [0x1F, 0x18], 0x07), (13, [0x11, 0x11], 0x18)] {
+        let mut bench = Bench::operating(PLAIN);
+        bench.port().start_write(0x18, 0, &vec![0; len]).unwrap();
+        let octets: Vec<u8> = (0..=(len + 3) / 2)
+            .flat_map(|_| {
+                let message = bench.message();
+                bench.reply(vec![0]);
+                message[2..].to_vec()
+            })
+            .collect();
+        assert_eq!(
+            (&octets[..2], &octets[octets.len() - 2..]),
+            (&head[..], &[check, 0][..])
+        );
+        bench.script("f0 40 > 52 52 00");
+    }
+
+    let mut bench = reading_name();
+    bench.script("f0 40 > d1 24 00");
+    for count in (1..=15).chain([0]) {
+        bench.script(&format!("e{count:x} 40 > 00 00 00"));
+    }
+    bench.script(&format!("e1 40 > 00 f5 00; {IDLE}"));
+    assert_eq!(bench.outcome(), Some(Ok(vec![0; 33])));
 }
 
 #[test]
@@ -105,6 +151,7 @@ fn an_aborted_transfer_leaves_nothing_in_the_next() {
             bench.reply(vec![0]);
         } else {
             bench.tell(MasterEvent::Failed(LineError::NoReply));
+            bench.script("70 40 14 02 > 00");
         }
         bench.script(&format!("{ABORT}; {IDLE}; {READ_NAME}"));
     }
@@ -167,17 +214,18 @@ fn indices_0_and_1_travel_on_the_page_channel_even_without_isdu() {
     bench.script(IDLE);
 }
 
-fn round_trips(page: &str, longest: usize, interleaved: bool) {
-    let mut sensor = Sensor::new(page);
+fn round_trips(capability: u8, revision: u8, pd_in: u8, pd_out: u8) {
+    let mut sensor = Sensor::new(&page(capability, revision, pd_in, pd_out));
     let mut bench = Bench::connected(Config::new());
     bench.operate(&mut sensor);
-    for len in 0..=longest {
+    for len in 0..=232 {
         let data: Vec<u8> = (0..len).map(|n| (n * 7 + len) as u8).collect();
         let (index, subindex) = [(0x40, 0), (0x4000, 1), (0x40, 3)][len % 3];
         sensor.delay = len as u32 % 3;
         sensor.input.fill(len as u8);
         let cycles = bench.port().counters().cycles;
-        bench.port().set_output(&[!len as u8; 3]).unwrap();
+        let output = vec![!len as u8; pd_out.into()];
+        bench.port().set_output(&output).unwrap();
         bench.port().start_write(index, subindex, &data).unwrap();
         assert_eq!(bench.finish(&mut sensor), Ok(vec![]));
         bench.port().start_read(index, subindex).unwrap();
@@ -186,27 +234,27 @@ fn round_trips(page: &str, longest: usize, interleaved: bool) {
             std::mem::take(&mut sensor.writes),
             [(index, subindex, data)]
         );
-        if interleaved {
+        if capability == 0x01 {
             bench.run_until(&mut sensor, |port| port.counters().cycles > cycles + 1);
         }
         assert_eq!(bench.port().input().valid(), Some(&sensor.input[..]));
-        assert_eq!(sensor.output[..3], [!len as u8; 3]);
+        assert_eq!(sensor.output[..output.len()], output);
     }
-    let too_long = bench.port().start_write(0x4000, 1, &vec![0; longest + 1]);
+    let too_long = bench.port().start_write(0x4000, 1, &[0; 233]);
     assert_eq!(too_long, Err(IsduError::TooLong));
 }
 
 #[test]
 fn every_length_round_trips_at_every_on_request_size_while_process_data_flows() {
     for capability in [0x09, 0x0B, 0x0D, 0x0F] {
-        round_trips(&page(capability, 0x11, 32, 3), 232, false);
+        round_trips(capability, 0x11, 32, 3);
     }
 }
 
 #[test]
 fn every_length_round_trips_between_interleaved_process_data() {
-    round_trips(&page(0x01, 0x10, 16, 3), 232, true);
-    round_trips(&page(0x01, 0x10, 32, 3), 200, true);
+    round_trips(0x01, 0x10, 16, 3);
+    round_trips(0x01, 0x11, 32, 32);
 }
 
 #[test]

@@ -53,6 +53,35 @@ fn field_fault_12_retry_in_place_then_loss_then_operate_again() {
 }
 
 #[test]
+fn a_device_that_just_misses_a_wake_up_sequence_operates_within_a_second_at_every_rate() {
+    for rate in Rate::ALL {
+        for capability in [0x01, 0x11, 0x21, 0x31] {
+            let mut bench: Bench = Bench::off(NoStorage);
+            bench.port().set_mode(PortMode::IoLink);
+            bench.asked();
+            assert_eq!(bench.asked(), Asked::WakeUp);
+            // The third pulse, at its earliest.
+            bench.pass(60_000);
+            let plugged = bench.now;
+            bench.tell(MasterEvent::NoDevice);
+            assert_eq!(bench.asked(), Asked::WakeUp);
+            // T_REN, and at each rate down to the device's T_DMT and a probe with its reply.
+            bench.pass(500);
+            for tried in Rate::ALL.into_iter().filter(|tried| *tried >= rate) {
+                bench.pass((37 + 4 * 11 + 10) * 1_000_000 / tried.baud());
+            }
+            bench.rate = rate;
+            bench.tell(MasterEvent::Connected(rate));
+            let mut sensor = Sensor::new(SENSOR);
+            sensor.page[3] = capability;
+            bench.operate(&mut sensor);
+            let taken = bench.since(plugged);
+            assert!(taken < 1_000_000, "{rate} {capability:#x}: {taken}");
+        }
+    }
+}
+
+#[test]
 fn a_startup_message_is_repeated_after_t_initcyc_and_its_loss_keeps_t_sd() {
     let mut bench = Bench::connected(Config::new());
     let woken = bench.now;
@@ -155,6 +184,15 @@ fn fallback_is_retried_and_the_input_counts_after_t_fbd() {
         (bench.port().digital_input(), bench.port().input().valid()),
         (Some(true), None)
     );
+    assert_eq!((bench.due(), bench.engine.deadline()), (None, None));
+}
+
+#[test]
+fn a_fallback_that_is_never_answered_ends_in_sio_without_a_wake_up() {
+    let mut bench = Bench::operating(SENSOR);
+    bench.port().fallback();
+    bench.script("20 80 5a > -; 20 80 5a > -; 20 80 5a > -");
+    assert_eq!(bench.asked(), Asked::Mode(PortMode::DigitalInput));
     assert_eq!((bench.due(), bench.engine.deadline()), (None, None));
 }
 

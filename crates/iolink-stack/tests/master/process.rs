@@ -1,4 +1,5 @@
-use iolink_stack::master::{Config, Fault, NoStorage, OutputError, Validity, WaitingFor};
+use iolink_stack::master::{Config, NoStorage, OutputError, Validity, WaitingFor};
+use iolink_stack::phy::{CycleTime, Pace};
 
 use crate::bench::{ACTUATOR, Bench, LEGACY, SENSOR};
 use crate::sensor::Sensor;
@@ -87,7 +88,7 @@ fn output_data_of_the_wrong_length_is_never_declared_valid() {
     let mut bench = Bench::connected(Config::new());
     bench.port().set_output(&[5, 6]).unwrap();
     bench.operate(&mut Sensor::new(ACTUATOR));
-    bench.script("f1 80 05 > 00 01 00");
+    bench.script("f1 80 00 > 00 01 00");
     assert_eq!(bench.port().status().waiting_for, WaitingFor::OutputData);
 }
 
@@ -117,15 +118,58 @@ fn interleaved_data_takes_turns_and_is_never_torn() {
 }
 
 #[test]
-fn a_master_without_a_transfer_buffer_refuses_only_long_interleaved_data() {
-    for (pd_in, fault) in [(16, None), (17, Some(Fault::Parameters))] {
-        let mut bench = Bench::<_, 0>::with_storage(Config::new(), NoStorage);
-        let mut sensor = Sensor::new(&page(0, 0x10, pd_in, 0));
-        (0..40).for_each(|_| bench.exchange(&mut sensor));
-        assert_eq!(bench.port().status().fault, fault);
-        assert_eq!(
-            bench.port().input().valid(),
-            fault.is_none().then_some(&sensor.input[..])
-        );
+fn interleaving_needs_no_transfer_buffer() {
+    let mut bench = Bench::<_, 0>::with_storage(Config::new(), NoStorage);
+    let mut sensor = Sensor::new(&page(0, 0x10, 32, 32));
+    bench.port().set_output(&[7; 32]).unwrap();
+    bench.run_until(&mut sensor, |port| port.counters().cycles == 1);
+    assert_eq!(bench.port().input().valid(), Some(&sensor.input[..]));
+    assert_eq!(sensor.output, [7; 32]);
+}
+
+#[test]
+fn each_row_of_tables_a_9_and_a_10_has_its_type_and_lengths() {
+    // Revision, code, octets in and out; then CKT, and the octets of data in message and reply.
+    for (revision, code, pd_in, pd_out, ckt, sent, answered) in [
+        (0x11, 0, 0, 0, 0x00, 0, 1),
+        (0x11, 1, 0, 0, 0x40, 0, 2),
+        (0x11, 6, 0, 0, 0x40, 0, 8),
+        (0x11, 7, 0, 0, 0x40, 0, 32),
+        (0x11, 0, 1, 0, 0x80, 0, 2),
+        (0x11, 0, 2, 0, 0x80, 0, 3),
+        (0x11, 0, 0, 1, 0x80, 1, 1),
+        (0x11, 0, 0, 2, 0x80, 2, 1),
+        (0x11, 0, 1, 1, 0x80, 1, 2),
+        (0x11, 0, 2, 1, 0x80, 1, 3),
+        (0x11, 0, 1, 2, 0x80, 2, 2),
+        (0x11, 0, 2, 2, 0x80, 2, 3),
+        (0x11, 0, 3, 0, 0x40, 0, 2),
+        (0x11, 4, 3, 1, 0x80, 1, 4),
+        (0x11, 5, 1, 0, 0x80, 0, 3),
+        (0x11, 6, 0, 1, 0x80, 1, 8),
+        (0x11, 7, 32, 32, 0x80, 32, 64),
+        (0x10, 0, 0, 0, 0x00, 0, 1),
+        (0x10, 1, 0, 0, 0x40, 0, 2),
+        (0x10, 5, 1, 1, 0x80, 1, 2),
+        (0x10, 0, 2, 1, 0x40, 0, 2),
+    ] {
+        let mut bench = Bench::operating(&page(code << 1, revision, pd_in, pd_out));
+        let mc = if ckt == 0x40 && pd_in > 0 { 0x80 } else { 0xF1 };
+        let (sent, answered) = (" 00".repeat(sent), "00 ".repeat(answered));
+        bench.script(&format!("{mc:x} {ckt:x}{sent} > {answered} 00"));
+        assert_eq!(bench.port().counters().length, 0);
     }
+}
+
+#[test]
+fn a_repeat_waits_for_the_next_cycle_and_carries_the_newest_output() {
+    let mut bench = Bench::operating(ACTUATOR);
+    bench.port().set_output(&[5]).unwrap();
+    bench.script("20 80 05 98 > -");
+    bench.port().set_output(&[6]).unwrap();
+    bench.script("20 80 06 98 > 01 00");
+    assert_eq!(
+        bench.pace,
+        Pace::Cyclic(CycleTime::from_octet(0x17).unwrap())
+    );
 }

@@ -133,6 +133,45 @@ fn a_replacement_gets_the_golden_backup_in_order() {
 }
 
 #[test]
+fn a_restore_follows_the_standards_order() {
+    let mut bench: Bench<Ram> = Bench::with_storage(KEEP, backup());
+    bench.identify(PAGE);
+    bench.script("20 00 9a > 00");
+    let written = "52 52 0 0 0 0 0 0";
+    for (request, response) in [
+        ("a4 03 03 a4 0 0 0 0", "d6 00 00 00 0d db 0 0"),
+        ("a4 03 02 a5 0 0 0 0", "d3 00 d3 0 0 0 0 0"),
+        ("a4 03 04 a3 0 0 0 0", "d6 c0 ff ee 00 07 0 0"),
+        ("25 03 01 03 24 0 0 0", written),
+        ("16 18 61 62 63 6e 0 0", written),
+        ("37 40 01 02 12 34 52 0", written),
+        ("25 03 01 04 23 0 0 0", written),
+        ("a4 03 04 a3 0 0 0 0", "d6 c0 ff ee 01 06 0 0"),
+    ] {
+        let idle = "f1 40 > 0 0 0 0 0 0 0 0 00";
+        bench.script(&format!(
+            "70 40 {request} > 00; f0 40 > {response} 00; {idle}"
+        ));
+    }
+    bench.script("21 40 17 0 0 0 0 0 0 0 > 00");
+}
+
+#[test]
+fn an_upload_request_is_answered_by_a_restore_where_backups_are_not_renewed() {
+    let mut sensor = device("abc", 1);
+    let mut bench = start(
+        Config::new().with_backup(Backup::Restore),
+        backup(),
+        &mut sensor,
+    );
+    sensor.parameters.extend(flagged("new", 2).parameters);
+    sensor.event = Some([0x54, 0xFF, 0x91]);
+    (0..200).for_each(|_| bench.exchange(&mut sensor));
+    assert_eq!(commands(&sensor), [3, 4]);
+    assert_eq!(sensor.parameters[&(0x18, 0)], b"abc");
+}
+
+#[test]
 fn the_decision_takes_the_first_rule_that_applies() {
     let restore = Config::new().with_backup(Backup::Restore);
     let mut none = Sensor::new(PAGE);
@@ -391,10 +430,12 @@ fn an_upload_request_in_operate_waits_for_the_users_data_and_stops_nothing() {
 }
 
 #[test]
-fn a_backup_ends_with_its_configuration_but_not_with_the_mode_or_cycle() {
+fn a_backup_ends_with_its_configuration_but_not_with_the_mode() {
     let restore = Config::new().with_backup(Backup::Restore);
     for (next, tag) in [
-        (restore, "abc"),
+        (KEEP, "abc"),
+        (restore, ""),
+        (KEEP.with_serial_number("1"), ""),
         (KEEP.with_identity(1, 1), ""),
         (Config::new(), ""),
     ] {

@@ -242,9 +242,6 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
         let mut rest = Rest::Interrupt;
         loop {
             let now = self.timer.now();
-            if self.state.with(|shared| shared.ports.is_urgent()) == Some(true) {
-                self.scan(now, false);
-            }
             let mut reports = burst(N);
             let deadline = loop {
                 // The report is taken where it lies: awaiting it would copy it twice.
@@ -265,10 +262,10 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
                     .await
                 };
                 match report {
-                    Ok(Some(number)) => self.serve(now, number),
+                    Ok(Some(number)) => self.serve(now, number, true),
                     Ok(None) => match self.settle(now) {
                         Some(deadline) => break deadline,
-                        None => self.scan(now, true),
+                        None => self.scan(now),
                     },
                     Err(error) => {
                         rest = Rest::Deaf;
@@ -277,7 +274,7 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
                 }
                 reports -= 1;
                 if reports == 0 {
-                    self.scan(now, true);
+                    self.scan(now);
                     rest = Rest::Briefly;
                     break now;
                 }
@@ -320,16 +317,17 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
         }
     }
 
-    /// Makes a port's requests after a report, and wakes those whom it concerns.
-    #[inline(always)]
-    fn serve(&mut self, now: Instant, number: u8) {
+    /// Makes a port's requests, and wakes those whom it concerns.
+    #[inline(never)]
+    fn serve(&mut self, now: Instant, number: u8, reported: bool) {
         self.state.with(|shared| {
-            if shared.ports.succeed(now, true) {
+            if reported && shared.ports.succeed(now, true) {
                 shared.wake_all();
             }
-            let changed = (shared.ports).serve(now, number, &mut self.storage, forward!(self.phy));
+            let quiet = reported && shared.ports.is_quiet(number);
+            (shared.ports).serve(now, number, &mut self.storage, forward!(self.phy));
             if let Some(waiters) = shared.waiters.get_mut(usize::from(number))
-                && (changed || waiters.cyclic)
+                && (waiters.cyclic || !quiet || !shared.ports.is_quiet(number))
             {
                 waiters.wake();
             }
@@ -349,16 +347,17 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
 
     #[cold]
     #[inline(never)]
-    fn scan(&mut self, now: Instant, timers: bool) {
-        self.state.with(|Shared { ports, waiters, .. }| {
-            let served = &mut |number: u8| {
-                if let Some(waiters) = waiters.get_mut(usize::from(number)) {
-                    waiters.wake();
-                }
-            };
-            let sink = &mut forward!(self.phy);
-            ports.scan(now, timers, &mut self.storage, sink, served);
-        });
+    fn scan(&mut self, now: Instant) {
+        for number in 0..N as u8 {
+            if self
+                .state
+                .with(|shared| shared.ports.is_port_due(now, number))
+                == Some(true)
+            {
+                self.serve(now, number, false);
+            }
+        }
+        self.state.with(|shared| shared.ports.schedule(now));
     }
 
     /// Reports an error of the PHY, and gives the ports' deadline.
@@ -366,7 +365,7 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
     #[inline(never)]
     fn fail(&mut self, now: Instant, error: PhyError) -> Instant {
         let retry = self.phy.deadline();
-        self.scan(now, true);
+        self.scan(now);
         let deadline = self.state.with(|shared| {
             shared.ports.fail(error, retry);
             shared.wake_all();

@@ -2,20 +2,20 @@
 
 use iolink_phy::Page1;
 
+use crate::crc::crc;
+
 pub(super) const HEADER_LEN: u16 = 22;
 const SIGNATURE: [u8; 3] = *b"DS\x01";
-
-pub(in crate::master) use crate::crc::crc;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Header(pub(super) [u8; HEADER_LEN as usize]);
 
 impl Header {
     /// The header of `len` octets of objects whose CRC is `sum`.
-    pub(super) fn new(generation: u8, len: u16, checksum: [u8; 4], page: &Page1, sum: u32) -> Self {
+    pub(super) fn new(generation: u8, len: u16, checksum: u32, page: &Page1, sum: u32) -> Self {
         let [s0, s1, s2] = SIGNATURE;
         let [n1, n0] = len.to_be_bytes();
-        let [c3, c2, c1, c0] = checksum;
+        let [c3, c2, c1, c0] = checksum.to_be_bytes();
         let [.., v1, v0, d2, d1, d0, f1, f0, _, _] = page.0;
         let mut header = Self([
             s0, s1, s2, generation, n1, n0, c3, c2, c1, c0, v1, v0, 0, d2, d1, d0, f1, f0, 0, 0, 0,
@@ -41,14 +41,13 @@ impl Header {
         u16::from_be_bytes([self.0[4], self.0[5]]).saturating_add(HEADER_LEN)
     }
 
-    pub(super) fn parameter_checksum(&self) -> [u8; 4] {
-        [self.0[6], self.0[7], self.0[8], self.0[9]]
+    pub(super) fn parameter_checksum(&self) -> u32 {
+        u32::from_be_bytes([self.0[6], self.0[7], self.0[8], self.0[9]])
     }
 
     pub(super) fn is_for(&self, page: &Page1) -> bool {
-        let [.., v1, v0, d3, d2, d1, d0, _, _, _, _, _, _] = self.0;
-        u16::from_be_bytes([v1, v0]) == page.vendor_id()
-            && u32::from_be_bytes([d3, d2, d1, d0]) == page.device_id()
+        let [.., v1, v0, d2, d1, d0, _, _, _, _] = page.0;
+        self.0[10..16] == [v1, v0, 0, d2, d1, d0]
     }
 
     /// Whether it belongs to objects whose CRC is `sum`.

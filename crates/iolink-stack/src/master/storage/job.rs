@@ -2,34 +2,26 @@
 
 use core::fmt::Debug;
 
-use super::format::{HEADER_LEN, Header, crc};
+use super::format::{HEADER_LEN, Header};
 use super::{NoStorage, Storage};
-use crate::isdu::{
-    ErrorType, MAX_DATA_LEN, Request, StorageCommand, StorageState, index, storage as subindex,
-};
+use crate::crc::crc;
+use crate::isdu::{StorageCommand, StorageState, index, storage as subindex};
 use crate::master::port::{Flags, Notice};
 use crate::master::startup::Step;
-use crate::master::transfer::Client;
-use crate::master::{Backup, Fault, IsduError, Port, PortState};
+use crate::master::transfer::Outcome;
+use crate::master::{Backup, Fault, Port};
 
 /// The most octets whose CRC is checked at a time, so that other ports keep their cycle.
-const CHUNK_LEN: u16 = 64;
-const OBJECT_HEAD_LEN: u16 = 4;
+const CHUNK_LEN: usize = 64;
 
-/// Why data storage failed, and whether it is worth another try.
-#[derive(Clone, Copy, Debug)]
-pub struct Failure {
-    fault: Fault,
-    transient: bool,
-}
-
-impl From<Fault> for Failure {
-    fn from(fault: Fault) -> Self {
-        Self {
-            fault,
-            transient: false,
-        }
-    }
+/// How data storage stands after a piece of work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Running,
+    Done,
+    Failed(Fault),
+    /// It failed, but is worth another try.
+    Interrupted(Fault),
 }
 
 /// Data storage on one port.
@@ -38,13 +30,13 @@ pub trait Job<S>: Debug {
 
     fn erase(storage: &mut S, number: u8) -> Result<(), Fault>;
 
-    /// Does the next piece of work, and tells whether it was the last.
+    /// Does the next piece of work.
     fn step<const ISDU: usize>(
         &mut self,
         port: &mut Port<ISDU>,
         storage: &mut S,
         number: u8,
-    ) -> Result<bool, Failure>;
+    ) -> Verdict;
 }
 
 impl<const ISDU: usize> Port<ISDU> {
@@ -55,24 +47,32 @@ impl<const ISDU: usize> Port<ISDU> {
         storage: &mut S,
         number: u8,
     ) {
-        let starting = self.state == PortState::Preoperate && self.step == Step::Storage;
+        let starting = self.step == Step::STORAGE;
         if !self.flags.contains(Flags::STORAGE_RUNNING) {
-            if !(starting || (self.wants_storage() && self.transfer.is_free())) {
+            let wanted = self.wants_storage();
+            if wanted && !self.transfer.is_free() {
                 return;
             }
-            self.flags = self.flags.difference(Flags::STORAGE_WANTED) | Flags::STORAGE_RUNNING;
+            // A request that comes after the startup's decision waits for OPERATE.
+            if starting || self.operating {
+                self.flags.remove(Flags::STORAGE_WANTED);
+            }
+            if !(starting || wanted) {
+                return;
+            }
+            self.flags |= Flags::STORAGE_RUNNING;
             *job = J::NONE;
         }
-        let result = job.step(self, storage, number);
-        if !matches!(result, Ok(false)) {
+        let verdict = job.step(self, storage, number);
+        if verdict != Verdict::Running {
             self.flags.remove(Flags::STORAGE_RUNNING);
         }
-        match result {
-            Ok(true) if starting => self.step = Step::CycleTime,
-            Ok(_) => {}
-            Err(failure) if starting && !failure.transient => self.refuse(failure.fault),
-            Err(failure) => {
-                self.report(failure.fault);
+        match verdict {
+            Verdict::Done if starting => self.step = Step::CYCLE_TIME,
+            Verdict::Done | Verdict::Running => {}
+            Verdict::Failed(fault) if starting => self.refuse(fault),
+            Verdict::Failed(fault) | Verdict::Interrupted(fault) => {
+                self.report(fault);
                 if starting {
                     self.lose();
                 }
@@ -91,13 +91,8 @@ impl Job<NoStorage> for NoJob {
         Ok(())
     }
 
-    fn step<const ISDU: usize>(
-        &mut self,
-        _: &mut Port<ISDU>,
-        _: &mut NoStorage,
-        _: u8,
-    ) -> Result<bool, Failure> {
-        Err(Fault::Storage.into())
+    fn step<const ISDU: usize>(&mut self, _: &mut Port<ISDU>, _: &mut NoStorage, _: u8) -> Verdict {
+        Verdict::Failed(Fault::Storage)
     }
 }
 
@@ -121,316 +116,327 @@ enum Stage {
     Break,
 }
 
-/// A port's slots in a storage.
-struct Slots<'a, S> {
-    storage: &'a mut S,
-    number: u8,
-}
-
-impl<S: Storage> Slots<'_, S> {
-    fn len(&self) -> u16 {
-        self.storage.slot_len().min(u16::MAX.into()) as u16
+impl Stage {
+    /// The subindex of DataStorageIndex that the stage starts with, and the command if it writes one.
+    const fn request(self) -> (u8, u8) {
+        let command = match self {
+            Self::Size => return (subindex::SIZE, 0),
+            Self::State => return (subindex::STATE, 0),
+            Self::List => return (subindex::INDEX_LIST, 0),
+            Self::UploadStart => StorageCommand::UPLOAD_START,
+            Self::UploadEnd => StorageCommand::UPLOAD_END,
+            Self::Download => StorageCommand::DOWNLOAD_START,
+            Self::DownloadEnd => StorageCommand::DOWNLOAD_END,
+            Self::Break => StorageCommand::BREAK,
+            _ => return (subindex::CHECKSUM, 0),
+        };
+        (subindex::COMMAND, command.0)
     }
 
-    fn read(&mut self, slot: bool, offset: u16, buffer: &mut [u8]) -> Result<(), Fault> {
-        let read = (self.storage).read(self.number, slot.into(), offset.into(), buffer);
-        read.or(Err(Fault::Storage))
-    }
-
-    fn write(&mut self, slot: bool, offset: u16, data: &[u8]) -> Result<(), Fault> {
-        let written = (self.storage).write(self.number, slot.into(), offset.into(), data);
-        written.or(Err(Fault::Storage))
-    }
-
-    fn erase(&mut self, slot: bool) -> Result<(), Fault> {
-        let erased = self.storage.erase(self.number, slot.into());
-        erased.or(Err(Fault::Storage))
-    }
-
-    fn header(&mut self, slot: bool) -> Result<Header, Fault> {
-        let mut header = Header::default();
-        self.read(slot, 0, &mut header.0)?;
-        Ok(header)
+    /// What it means if the device fails this stage.
+    fn fault(self) -> Fault {
+        if self >= Self::Download {
+            Fault::Download
+        } else if self >= Self::UploadStart {
+            Fault::Upload
+        } else {
+            Fault::Storage
+        }
     }
 }
 
-/// What follows a stage.
-enum Next<'a> {
-    /// More work of the same stage.
-    Again,
-    Ask(Stage, Request<'a>),
+/// What follows a piece of work.
+#[derive(Clone, Copy)]
+enum Next {
+    /// More work, or the outcome of an ISDU that is running.
+    Wait,
+    /// A stage and its [request](Stage::request).
+    Enter(Stage),
     Done,
-}
-
-const fn ask(stage: Stage, subindex: u8) -> Next<'static> {
-    Next::Ask(stage, Request::read(index::DATA_STORAGE, subindex))
-}
-
-const fn command(stage: Stage, command: &'static StorageCommand) -> Next<'static> {
-    let data = core::slice::from_ref(&command.0);
-    Next::Ask(
-        stage,
-        Request::write(index::DATA_STORAGE, subindex::COMMAND, data),
-    )
+    Fail(Fault),
 }
 
 #[derive(Debug)]
+#[repr(C)]
 pub struct StorageJob {
-    /// The CRC of the objects before `offset`.
+    /// The CRC of the objects that are done. From the check of a backup to the decision, it is that
+    /// backup's Parameter_Checksum.
     sum: u32,
-    offset: u16,
-    /// Where the index list is kept, its length, and how much of it is done.
-    list: u16,
+    /// The octets of those objects.
+    done: u16,
+    /// The offset at which objects end. During a backup the index list is kept there.
+    end: u16,
+    /// The length of that list, and how much of it is done.
     list_len: u8,
     listed: u8,
     stage: Stage,
-    /// The slot being checked, then that of the current backup. A new one goes to the other.
+    /// The slot being checked, then that of the current backup, then that of a new one.
     slot: bool,
-    /// Whether there is a current backup.
+    /// Whether there is a current backup, and the generation of the next.
     stored: bool,
+    generation: u8,
     /// What to report after the Break.
-    failure: Failure,
+    verdict: Verdict,
 }
 
 impl<S: Storage> Job<S> for StorageJob {
     const NONE: Self = Self {
         sum: 0,
-        offset: HEADER_LEN,
-        list: 0,
+        done: 0,
+        end: 0,
         list_len: 0,
         listed: 0,
         stage: Stage::Start,
         slot: false,
         stored: false,
-        failure: Failure {
-            fault: Fault::Storage,
-            transient: false,
-        },
+        generation: 0,
+        verdict: Verdict::Running,
     };
 
     fn erase(storage: &mut S, number: u8) -> Result<(), Fault> {
-        let mut slots = Slots { storage, number };
-        slots.erase(false).and(slots.erase(true))
+        let erased = storage.erase(number, 0).and(storage.erase(number, 1));
+        erased.or(Err(Fault::Storage))
     }
 
-    #[cold]
     #[inline(never)]
     fn step<const ISDU: usize>(
         &mut self,
         port: &mut Port<ISDU>,
         storage: &mut S,
         number: u8,
-    ) -> Result<bool, Failure> {
-        let mut buffer = [0; MAX_DATA_LEN];
-        let mut next = self.advance(port, &mut Slots { storage, number }, &mut buffer);
-        // A failure within a backup or restore asks for a Break, whose own failure ends the loop.
-        loop {
-            let failure = match next {
-                Ok(Next::Again) => return Ok(false),
-                Ok(Next::Done) => return Ok(true),
-                Ok(Next::Ask(stage, request)) => {
-                    self.stage = stage;
-                    match port.transfer.start(Client::Port, &request, true) {
-                        Ok(()) => return Ok(false),
-                        Err(error) => self.failure_of(error),
+    ) -> Verdict {
+        let mut run = Run {
+            job: self,
+            storage,
+            number,
+        };
+        let stage = match run.advance(port).unwrap_or_else(Next::Fail) {
+            Next::Wait => return Verdict::Running,
+            Next::Done => return Verdict::Done,
+            Next::Enter(stage) => stage,
+            Next::Fail(_) if self.stage == Stage::Break => return self.verdict,
+            Next::Fail(fault) => {
+                self.verdict = match port.transfer.own {
+                    Outcome::Interrupted if self.stage >= Stage::Size => {
+                        Verdict::Interrupted(fault)
                     }
+                    _ => Verdict::Failed(fault),
+                };
+                if self.stage < Stage::UploadStart {
+                    return self.verdict;
                 }
-                Err(failure) => failure,
-            };
-            match self.stage {
-                Stage::Break => return Err(self.failure),
-                stage if stage < Stage::UploadStart => return Err(failure),
-                _ => self.failure = failure,
+                Stage::Break
             }
-            next = Ok(command(Stage::Break, &StorageCommand::BREAK));
+        };
+        self.stage = stage;
+        let (subindex, command) = stage.request();
+        if let Some([octet]) = port.transfer.room(1) {
+            *octet = command;
         }
+        (port.transfer).ask(index::DATA_STORAGE, subindex, (command != 0).then_some(1));
+        Verdict::Running
     }
 }
 
-impl StorageJob {
-    fn failure_of(&self, error: IsduError) -> Failure {
-        let fault = match self.stage {
-            stage if stage >= Stage::Download => Fault::Download,
-            stage if stage >= Stage::UploadStart => Fault::Upload,
-            _ => Fault::Storage,
-        };
-        Failure {
-            fault,
-            transient: error.is_transient(),
-        }
+/// A job at work on its port's slots.
+struct Run<'a, S> {
+    job: &'a mut StorageJob,
+    storage: &'a mut S,
+    number: u8,
+}
+
+impl<S: Storage> Run<'_, S> {
+    fn slot_len(&self) -> u16 {
+        self.storage.slot_len().min(u16::MAX.into()) as u16
     }
 
-    fn advance<'a, const ISDU: usize>(
-        &mut self,
-        port: &mut Port<ISDU>,
-        slots: &mut Slots<'_, impl Storage>,
-        buffer: &'a mut [u8; MAX_DATA_LEN],
-    ) -> Result<Next<'a>, Failure> {
-        if self.stage < Stage::Size {
-            return Ok(self.find_backup(port, slots, buffer)?);
+    /// The offset after the objects that are done.
+    fn offset(&self) -> usize {
+        usize::from(HEADER_LEN) + usize::from(self.job.done)
+    }
+
+    #[inline(never)]
+    fn read(&mut self, offset: usize, buffer: &mut [u8]) -> Result<(), Fault> {
+        let read = (self.storage).read(self.number, self.job.slot.into(), offset, buffer);
+        read.or(Err(Fault::Storage))
+    }
+
+    #[inline(never)]
+    fn write(&mut self, offset: usize, data: &[u8]) -> Result<(), Fault> {
+        let written = (self.storage).write(self.number, self.job.slot.into(), offset, data);
+        written.or(Err(Fault::Storage))
+    }
+
+    /// Reads the next octets of the objects.
+    #[inline(never)]
+    fn read_on(&mut self, buffer: &mut [u8]) -> Result<(), Fault> {
+        let offset = self.offset();
+        self.job.done = self.job.done.saturating_add(buffer.len() as u16);
+        self.read(offset, buffer)
+    }
+
+    /// Writes the next octets of the objects.
+    #[inline(never)]
+    fn write_on(&mut self, data: &[u8]) -> Result<(), Fault> {
+        let offset = self.offset();
+        if offset + data.len() > self.job.end.into() {
+            return Err(Fault::StorageSize);
         }
-        let data = match port.transfer.take(Client::Port) {
-            None => return Ok(Next::Again),
-            Some(outcome) => outcome.map_err(|error| self.failure_of(error))?,
-        };
-        let header = slots.header(self.slot)?;
-        Ok(match (self.stage, data) {
-            (Stage::Size, [0, 0, 0, 0]) => Next::Done,
-            (Stage::Size, &[s3, s2, s1, s0]) => {
-                let room = slots.len().saturating_sub(HEADER_LEN);
-                if u32::from_be_bytes([s3, s2, s1, s0]) > room.into() {
-                    return Err(Fault::StorageSize.into());
+        self.job.done = self.job.done.wrapping_add(data.len() as u16);
+        self.job.sum = crc(self.job.sum, data);
+        self.write(offset, data)
+    }
+
+    fn advance<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<Next, Fault> {
+        let stage = self.job.stage;
+        match port.transfer.own {
+            _ if stage < Stage::Size => return self.find_backup(port),
+            Outcome::Running => return Ok(Next::Wait),
+            Outcome::Read | Outcome::Written => {}
+            _ => return Err(stage.fault()),
+        }
+        let data = port.transfer.data();
+        let number = data.try_into().ok().map(u32::from_be_bytes);
+        Ok(Next::Enter(match (stage, number, data) {
+            (Stage::Size, Some(0), _) | (Stage::UploadEnd, ..) => return Ok(Next::Done),
+            (Stage::Size, Some(size), _) => {
+                if size > self.slot_len().saturating_sub(HEADER_LEN).into() {
+                    return Err(Fault::StorageSize);
                 }
-                ask(Stage::State, subindex::STATE)
+                Stage::State
             }
-            (Stage::State, &[state]) => {
+            (Stage::State, _, &[state]) => {
                 let state = StorageState(state);
                 let renews = port.config.backup == Backup::BackupAndRestore;
                 if state.is_locked() {
-                    return Err(Fault::StorageLocked.into());
-                } else if !self.stored || (renews && state.upload_flag()) {
-                    command(Stage::UploadStart, &StorageCommand::UPLOAD_START)
+                    return Err(Fault::StorageLocked);
+                } else if !self.job.stored || (renews && state.upload_flag()) {
+                    Stage::UploadStart
                 } else {
-                    ask(Stage::Compare, subindex::CHECKSUM)
+                    Stage::Compare
                 }
             }
-            (Stage::Compare, &[c3, c2, c1, c0]) => {
-                if header.parameter_checksum() == [c3, c2, c1, c0] {
-                    Next::Done
-                } else {
-                    self.offset = HEADER_LEN;
-                    command(Stage::Download, &StorageCommand::DOWNLOAD_START)
-                }
-            }
-            (Stage::UploadStart, _) => {
-                slots.erase(!self.slot)?;
-                (self.sum, self.offset, self.list) = (0, HEADER_LEN, slots.len());
-                ask(Stage::List, subindex::INDEX_LIST)
+            (Stage::Compare, Some(sum), _) if sum == self.job.sum => return Ok(Next::Done),
+            (Stage::Compare, Some(_), _) => Stage::Download,
+            (Stage::UploadStart, ..) => {
+                (self.job.slot, self.job.sum, self.job.end) = (!self.job.slot, 0, self.slot_len());
+                let erased = self.storage.erase(self.number, self.job.slot.into());
+                erased.or(Err(Fault::Storage))?;
+                Stage::List
             }
             // Each list takes room, so lists that lead to each other come to an end.
-            (Stage::List, [_, _, ..]) => {
-                let list = self.list.checked_sub(data.len() as u16);
-                self.list = (list.filter(|list| *list >= self.offset)).ok_or(Fault::StorageSize)?;
-                (self.list_len, self.listed) = (data.len() as u8, 0);
-                slots.write(!self.slot, self.list, data)?;
-                self.next_entry(slots)?
+            (Stage::List, _, [_, _, ..]) => {
+                if self.offset() + data.len() > self.job.end.into() {
+                    return Err(Fault::StorageSize);
+                }
+                self.job.end = self.job.end.wrapping_sub(data.len() as u16);
+                (self.job.list_len, self.job.listed) = (data.len() as u8, 0);
+                self.write(self.job.end.into(), data)?;
+                return self.next_entry(port);
             }
-            (Stage::Object, _) => {
-                let [high, low, subindex] = self.entry(slots)?;
-                self.append(slots, &[high, low, subindex, data.len() as u8])?;
-                self.append(slots, data)?;
-                self.listed = self.listed.wrapping_add(3);
-                self.next_entry(slots)?
+            (Stage::Object, ..) => {
+                let mut head = [0, 0, 0, data.len() as u8];
+                self.entry(&mut head)?;
+                self.write_on(&head)?;
+                self.write_on(data)?;
+                self.job.listed = self.job.listed.wrapping_add(3);
+                return self.next_entry(port);
             }
-            (Stage::Checksum, &[c3, c2, c1, c0]) => {
+            (Stage::Checksum, Some(checksum), _) => {
                 // Stored before UploadEnd: that clears the device's flag, after which an older
                 // backup would be restored over the newer parameters.
-                let generation = if self.stored {
-                    header.generation().wrapping_add(1)
-                } else {
-                    0
-                };
-                let len = self.offset.wrapping_sub(HEADER_LEN);
-                let header = Header::new(generation, len, [c3, c2, c1, c0], &port.page, self.sum);
-                slots.write(!self.slot, 0, &header.0)?;
+                let job = &*self.job;
+                let header = Header::new(job.generation, job.done, checksum, &port.page, job.sum);
+                self.write(0, &header.0)?;
                 port.notify(Notice::BackedUp);
-                command(Stage::UploadEnd, &StorageCommand::UPLOAD_END)
+                Stage::UploadEnd
             }
-            (Stage::UploadEnd, _) => Next::Done,
-            (Stage::Download, _) if self.offset < header.end() => {
-                self.next_object(slots, buffer)?
+            (Stage::Download, ..) if self.offset() < self.job.end.into() => {
+                let mut head = [0; 4];
+                self.read_on(&mut head)?;
+                let [high, low, subindex, len] = head;
+                self.read_on(port.transfer.room(len.into()).ok_or(Fault::Download)?)?;
+                (port.transfer).ask(u16::from_be_bytes([high, low]), subindex, Some(len));
+                return Ok(Next::Wait);
             }
-            (Stage::Download, _) => command(Stage::DownloadEnd, &StorageCommand::DOWNLOAD_END),
-            (Stage::DownloadEnd, _) => ask(Stage::Confirm, subindex::CHECKSUM),
-            (Stage::Confirm, _) => {
+            (Stage::Download, ..) => Stage::DownloadEnd,
+            (Stage::DownloadEnd, ..) => Stage::Confirm,
+            (Stage::Confirm, ..) => {
                 port.notify(Notice::Restored);
-                Next::Done
+                return Ok(Next::Done);
             }
             // The outcome of the Break, or an answer of the wrong length.
-            _ => return Err(self.failure_of(IsduError::Failed(ErrorType::UNSPECIFIC))),
-        })
+            _ => return Err(stage.fault()),
+        }))
     }
 
     /// Checks the newer slot, and the older one if that fails.
-    fn find_backup<const ISDU: usize>(
-        &mut self,
-        port: &Port<ISDU>,
-        slots: &mut Slots<'_, impl Storage>,
-        buffer: &mut [u8; MAX_DATA_LEN],
-    ) -> Result<Next<'static>, Fault> {
-        if self.stage == Stage::Start {
-            let first = slots.header(false)?.generation();
-            self.slot = slots.header(true)?.generation() == first.wrapping_add(1);
-            self.stage = Stage::CheckNewer;
+    fn find_backup<const ISDU: usize>(&mut self, port: &Port<ISDU>) -> Result<Next, Fault> {
+        let mut header = Header::default();
+        if self.job.stage == Stage::Start {
+            self.read(0, &mut header.0)?;
+            let first = header.generation();
+            self.job.slot = true;
+            self.read(0, &mut header.0)?;
+            self.job.slot = header.generation() == first.wrapping_add(1);
+            self.job.stage = Stage::CheckNewer;
         }
         loop {
-            let header = slots.header(self.slot)?;
-            if header.is_plausible(slots.len()) {
-                let len = header.end().saturating_sub(self.offset).min(CHUNK_LEN);
-                let chunk = buffer.get_mut(..len.into()).unwrap_or_default();
-                slots.read(self.slot, self.offset, chunk)?;
-                self.sum = crc(self.sum, chunk);
-                self.offset = self.offset.wrapping_add(len);
-                if self.offset < header.end() {
-                    return Ok(Next::Again);
+            self.read(0, &mut header.0)?;
+            if header.is_plausible(self.slot_len()) {
+                self.job.end = header.end();
+                let left = usize::from(self.job.end).saturating_sub(self.offset());
+                let mut chunk = [0; CHUNK_LEN];
+                let chunk = chunk.get_mut(..left.min(CHUNK_LEN)).unwrap_or_default();
+                self.read_on(chunk)?;
+                self.job.sum = crc(self.job.sum, chunk);
+                if left > CHUNK_LEN {
+                    return Ok(Next::Wait);
                 }
-                self.stored = header.seals(self.sum);
+                self.job.stored = header.seals(self.job.sum);
             }
-            if self.stored && !header.is_for(&port.page) {
-                return Err(Fault::StorageIdentity);
+            let job = &mut *self.job;
+            (job.sum, job.done) = (0, 0);
+            if job.stored {
+                if !header.is_for(&port.page) {
+                    return Err(Fault::StorageIdentity);
+                }
+                job.sum = header.parameter_checksum();
+                job.generation = header.generation().wrapping_add(1);
+            } else if job.stage == Stage::CheckNewer {
+                (job.stage, job.slot) = (Stage::CheckOlder, !job.slot);
+                continue;
             }
-            if self.stored || self.stage == Stage::CheckOlder {
-                return Ok(if port.has_isdu() {
-                    ask(Stage::Size, subindex::SIZE)
-                } else {
-                    Next::Done
-                });
-            }
-            (self.stage, self.slot) = (Stage::CheckOlder, !self.slot);
-            (self.sum, self.offset) = (0, HEADER_LEN);
+            return Ok(if port.has_isdu() {
+                Next::Enter(Stage::Size)
+            } else {
+                Next::Done
+            });
         }
     }
 
-    /// The list's next three octets, padded with zeros past its end.
-    fn entry(&self, slots: &mut Slots<'_, impl Storage>) -> Result<[u8; 3], Fault> {
-        let mut entry = [0; 3];
-        let left = self.list_len.saturating_sub(self.listed).min(3);
-        let part = entry.get_mut(..left.into()).unwrap_or_default();
-        slots.read(!self.slot, self.list.wrapping_add(self.listed.into()), part)?;
-        Ok(entry)
+    /// Reads what the list has left of its next three octets, and tells how many those are.
+    #[inline(never)]
+    fn entry(&mut self, entry: &mut [u8; 4]) -> Result<u8, Fault> {
+        let len = self.job.list_len.saturating_sub(self.job.listed).min(3);
+        let offset = usize::from(self.job.end) + usize::from(self.job.listed);
+        self.read(offset, entry.get_mut(..len.into()).unwrap_or_default())?;
+        Ok(len)
     }
 
-    fn next_entry(&self, slots: &mut Slots<'_, impl Storage>) -> Result<Next<'static>, Fault> {
-        let [high, low, item] = self.entry(slots)?;
-        let left = self.list_len.saturating_sub(self.listed);
-        Ok(match (u16::from_be_bytes([high, low]), left) {
-            (0, _) | (_, ..2) => ask(Stage::Checksum, subindex::CHECKSUM),
-            (index, 2) => Next::Ask(Stage::List, Request::read(index, 0)),
-            (index, _) => Next::Ask(Stage::Object, Request::read(index, item)),
-        })
-    }
-
-    fn append(&mut self, slots: &mut Slots<'_, impl Storage>, data: &[u8]) -> Result<(), Fault> {
-        let end = self.offset.checked_add(data.len() as u16);
-        let end = (end.filter(|end| *end <= self.list)).ok_or(Fault::StorageSize)?;
-        slots.write(!self.slot, self.offset, data)?;
-        (self.sum, self.offset) = (crc(self.sum, data), end);
-        Ok(())
-    }
-
-    fn next_object<'a>(
-        &mut self,
-        slots: &mut Slots<'_, impl Storage>,
-        buffer: &'a mut [u8; MAX_DATA_LEN],
-    ) -> Result<Next<'a>, Fault> {
-        let mut head = [0; OBJECT_HEAD_LEN as usize];
-        slots.read(self.slot, self.offset, &mut head)?;
-        let [high, low, item, len] = head;
-        let data = buffer.get_mut(..len.into()).ok_or(Fault::Storage)?;
-        let start = self.offset.saturating_add(OBJECT_HEAD_LEN);
-        slots.read(self.slot, start, data)?;
-        self.offset = start.saturating_add(len.into());
-        let request = Request::write(u16::from_be_bytes([high, low]), item, data);
-        Ok(Next::Ask(Stage::Download, request))
+    /// Asks for the list's next object, or for the list that it leads to.
+    #[inline(never)]
+    fn next_entry<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<Next, Fault> {
+        let mut entry = [0; 4];
+        let len = self.entry(&mut entry)?;
+        let [high, low, subindex, _] = entry;
+        let index = u16::from_be_bytes([high, low]);
+        self.job.stage = match (index, len) {
+            (0, _) | (_, ..2) => return Ok(Next::Enter(Stage::Checksum)),
+            (_, 2) => Stage::List,
+            _ => Stage::Object,
+        };
+        port.transfer.ask(index, subindex, None);
+        Ok(Next::Wait)
     }
 }

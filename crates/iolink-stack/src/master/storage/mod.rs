@@ -5,8 +5,6 @@ pub(super) mod job;
 
 use iolink_phy::driver::copy;
 
-pub(super) use format::crc;
-
 /// The slot size that holds any device's parameters, if it has a single index list.
 pub const SLOT_LEN: usize = 2304;
 
