@@ -4,7 +4,7 @@ use iolink_phy::blocking::MasterPhy;
 use iolink_phy::{Error, Instant, Refusal};
 
 use super::ports::{Ports, burst, forward};
-use super::{DataStorage, NoStorage, Port};
+use super::{DataStorage, Engine, NoStorage, Port};
 use crate::isdu;
 
 /// A master on the first `N` ports of a blocking PHY. The [module docs](super) have an example.
@@ -32,17 +32,18 @@ impl<P, const N: usize, S: DataStorage, const ISDU: usize> defmt::Format for Mas
 
 impl<P: MasterPhy, const N: usize, const ISDU: usize> Master<P, N, NoStorage, ISDU> {
     /// A master without data storage. All ports are off, with their supply off.
-    pub const fn new(phy: P) -> Self {
+    pub fn new(phy: P) -> Self {
         Self::with_storage(phy, NoStorage)
     }
 }
 
 impl<P: MasterPhy, const N: usize, S: DataStorage, const ISDU: usize> Master<P, N, S, ISDU> {
     /// A master that keeps backups in `storage`. All ports are off, with their supply off.
-    pub const fn with_storage(phy: P, storage: S) -> Self {
+    pub fn with_storage(phy: P, storage: S) -> Self {
         const { assert!(N <= P::PORTS as usize, "the PHY has fewer ports") };
         Self {
-            ports: Ports::new(),
+            // A constant would keep an image of a port in flash.
+            ports: Ports::new(core::array::from_fn(|_| Engine::new())),
             polled: Instant::from_us(0),
             phy,
             storage,

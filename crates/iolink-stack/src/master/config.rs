@@ -109,6 +109,7 @@ impl Config {
         }
     }
 
+    #[inline(never)]
     pub(super) fn accepts(&self, revision: Revision) -> bool {
         match self.octets[0] {
             0 => matches!(revision, Revision::V1_0 | Revision::V1_1),
@@ -116,6 +117,7 @@ impl Config {
         }
     }
 
+    #[inline(never)]
     pub(super) fn has_identity(&self) -> bool {
         !matches!(self.octets, [.., 0, 0, 0, _])
     }

@@ -93,7 +93,7 @@ const NOTICES: [Event; 4] = [
     Event::BackedUp,
     Event::Restored,
 ];
-/// In the order of their declaration.
+/// In the order of their values, which start at 1.
 const FAULTS: [Fault; 12] = [
     Fault::Parameters,
     Fault::CycleTime,
@@ -133,8 +133,6 @@ pub struct Port<const ISDU: usize = { isdu::MAX_LEN }> {
     pub(super) octet: u8,
     pub(super) failures: u8,
     pub(super) rate: Rate,
-    /// The coding of MasterCycleTime.
-    pub(super) cycle_time: u8,
     pub(super) fault: Option<Fault>,
     pub(super) phy_error: Option<PhyError>,
     pub(super) last_line_error: Option<LineError>,
@@ -175,7 +173,6 @@ impl<const ISDU: usize> Port<ISDU> {
             flags: Flags::empty(),
             quiet: false,
             pace: Pace::Once,
-            cycle_time: 0,
             mode: PortMode::Off,
             step: Step::ADOPT,
             operating: false,
@@ -391,7 +388,7 @@ impl<const ISDU: usize> Port<ISDU> {
     /// # Errors
     /// Any [`IsduError`] but `NotStarted`. Nothing is sent then.
     pub fn start_read(&mut self, index: u16, subindex: u8) -> Result<(), IsduError> {
-        self.start(&Request::read(index, subindex))
+        self.start(Request::read(index, subindex))
     }
 
     /// Starts writing a parameter. The port never repeats a write by itself.
@@ -401,11 +398,11 @@ impl<const ISDU: usize> Port<ISDU> {
     /// # Errors
     /// Any [`IsduError`] but `NotStarted`. Nothing is sent then.
     pub fn start_write(&mut self, index: u16, subindex: u8, data: &[u8]) -> Result<(), IsduError> {
-        self.start(&Request::write(index, subindex, data))
+        self.start(Request::write(index, subindex, data))
     }
 
     #[inline(never)]
-    pub(super) fn start(&mut self, request: &Request<'_>) -> Result<(), IsduError> {
+    pub(super) fn start(&mut self, request: Request<'_>) -> Result<(), IsduError> {
         if !self.flags.contains(Flags::CONNECTED) || self.state == PortState::Startup {
             return Err(IsduError::NotConnected);
         }
@@ -465,8 +462,9 @@ impl<const ISDU: usize> Port<ISDU> {
         self.notices |= 1 << notice as u8;
     }
 
+    #[inline(never)]
     pub(super) fn report(&mut self, fault: Fault) {
-        self.notices |= 1 << NOTICES.len() << fault as u8;
+        self.notices |= 1 << (NOTICES.len() - 1) << fault as u8;
     }
 
     pub(super) fn is_legacy(&self) -> bool {
@@ -478,6 +476,7 @@ impl<const ISDU: usize> Port<ISDU> {
     }
 
     /// Whether data storage is to run during OPERATE.
+    #[inline(never)]
     pub(super) fn wants_storage(&self) -> bool {
         self.flags.contains(Flags::STORAGE_WANTED) && self.operating && self.keeps_backup()
     }

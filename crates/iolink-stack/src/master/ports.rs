@@ -45,14 +45,14 @@ pub(super) struct Ports<S: DataStorage, const N: usize, const ISDU: usize> {
 }
 
 impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
-    pub(super) const fn new() -> Self {
+    pub(super) const fn new(engines: [Engine<S, ISDU>; N]) -> Self {
         Self {
             deadline: Instant::from_us(0),
             retry: Instant::from_us(0),
             failing: false,
             urgent: true,
             lent: 0,
-            engines: [const { Engine::new() }; N],
+            engines,
         }
     }
 

@@ -137,13 +137,17 @@ impl Frame {
     #[inline(always)]
     fn parts(&mut self) -> (&mut [u8], &mut [u8]) {
         let (head, stage) = self.0.split_at_mut(Self::STAGE);
-        (&mut head[Self::OUTPUT..Self::PLAIN], stage)
+        (
+            head.get_mut(Self::OUTPUT..Self::PLAIN).unwrap_or_default(),
+            stage,
+        )
     }
 }
 
+/// The octets that ProcessDataIn or ProcessDataOut stands for.
 #[inline(never)]
-fn octets<E>(length: Result<PdLength, E>) -> u8 {
-    length.map_or(0, PdLength::octets) as u8
+fn octets(coding: u8) -> u8 {
+    PdLength::from_octet(coding).map_or(0, PdLength::octets) as u8
 }
 
 impl<const ISDU: usize> Port<ISDU> {
@@ -180,7 +184,8 @@ impl<const ISDU: usize> Port<ISDU> {
 
     /// Readies the process data for a device that enters OPERATE.
     pub(super) fn start_process_data(&mut self) {
-        let (pd_in, pd_out) = (octets(self.page.pd_in()), octets(self.page.pd_out()));
+        let [_, _, _, _, _, pd_in, pd_out, ..] = self.page.0;
+        let (pd_in, pd_out) = (octets(pd_in), octets(pd_out));
         if core::mem::replace(&mut self.input.len, pd_in) != pd_in {
             fill(&mut self.input.data, &[]);
         }

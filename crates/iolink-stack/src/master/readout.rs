@@ -8,16 +8,23 @@ use iolink_phy::{Channel, Mc};
 use crate::crc::crc;
 use crate::event::{Event, EventCode, SLOTS, StatusCode};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Stage {
-    Idle,
-    Status,
-    Slots,
-    Acknowledge,
-}
+/// In place of a message.
+const NONE: Mc = Mc(0);
+const ACKNOWLEDGE: Mc = Mc::write(Channel::Diagnosis, 0);
+const STATUS: Mc = Mc::read(Channel::Diagnosis, 0);
+const FIRST_SLOT: Mc = Mc::read(Channel::Diagnosis, 1);
+const EVENT_LEN: u8 = 3;
+
+/// What the slots would hold for the marks of a StatusCode without details.
+const WITHOUT_DETAILS: [[u8; 3]; 5] = {
+    const fn slot(bit: u8) -> [u8; 3] {
+        StatusCode::event_without_details(bit).to_octets()
+    }
+    [slot(0), slot(1), slot(2), slot(3), slot(4)]
+};
 
 /// What a reply means for the rest of the port.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Finding {
     Nothing,
     /// What a StatusCode says of a revision 1.0 device's input data.
@@ -30,39 +37,44 @@ pub(super) enum Finding {
 #[derive(Debug)]
 #[repr(C)] // The small fields first, within Thumb's short offsets.
 pub(super) struct Readout {
-    /// Whole events in the queue, of which the first `ready` are the user's.
+    /// The next message, or one that reads a slot which is still to be passed over.
+    mc: Mc,
+    /// The marks from that slot on, and how many of its octets have come.
+    marks: u8,
+    octets: u8,
+    details: bool,
+    /// The octets in the queue, of which the first `ready` are the user's.
     len: u8,
     ready: u8,
-    stage: Stage,
-    /// Its marks are cleared as they are dealt with.
-    status: StatusCode,
-    /// The octet of the slot that comes next.
-    octet: u8,
+    /// Of the events of this readout so far, or 0.
+    fingerprint: u16,
     /// The fingerprint of events whose acknowledge may or may not have arrived, or 0.
     doubt: u16,
-    queue: [[u8; 3]; SLOTS],
+    queue: [u8; SLOTS * EVENT_LEN as usize],
 }
 
 impl Readout {
     pub(super) const NONE: Self = Self {
-        queue: [[0; 3]; SLOTS],
+        mc: NONE,
+        marks: 0,
+        octets: 0,
+        details: false,
         len: 0,
         ready: 0,
-        stage: Stage::Idle,
-        status: StatusCode(0),
-        octet: 0,
+        fingerprint: 0,
         doubt: 0,
+        queue: [0; _],
     };
 
     pub(super) fn is_idle(&self) -> bool {
-        self.stage == Stage::Idle && self.doubt == 0
+        self.mc == NONE && self.doubt == 0
     }
 
     /// Takes the event flag of a reply to anything but this readout's own messages.
     pub(super) fn flag(&mut self, raised: bool, operating: bool) {
-        match self.stage {
-            Stage::Idle if raised => self.stage = Stage::Status,
-            Stage::Idle if operating => self.doubt = 0,
+        match self.mc {
+            NONE if raised => self.mc = STATUS,
+            NONE if operating => self.doubt = 0,
             _ => {}
         }
     }
@@ -70,101 +82,86 @@ impl Readout {
     /// The next message, unless there is nothing to read or no room for it.
     #[inline(never)]
     pub(super) fn next(&mut self) -> Option<Mc> {
-        while self.stage == Stage::Slots {
-            let marks = self.status.marks();
-            if marks == 0 {
-                if self.fingerprint() == self.doubt {
-                    self.len = self.ready;
-                }
-                self.stage = Stage::Acknowledge;
+        while let Some(offset) = self.mc.0.checked_sub(FIRST_SLOT.0) {
+            if self.marks == 0 {
+                self.mc = ACKNOWLEDGE;
+            } else if self.marks & 1 == 0 {
+                (self.mc.0, self.marks) = (self.mc.0.wrapping_add(EVENT_LEN), self.marks >> 1);
+            } else if usize::from(self.len) >= self.queue.len() {
+                return None;
+            } else if self.details {
                 break;
+            } else {
+                self.reply(*WITHOUT_DETAILS.as_flattened().get(usize::from(offset))?);
             }
-            let entry = self.queue.get_mut(usize::from(self.len))?;
-            let slot = marks.trailing_zeros() as u8;
-            if self.status.has_details() {
-                let address = (3 * slot + 1).wrapping_add(self.octet);
-                return Some(Mc::read(Channel::Diagnosis, address));
-            }
-            *entry = StatusCode::event_without_details(slot).to_octets();
-            self.len += 1;
-            self.unmark();
         }
-        match self.stage {
-            Stage::Status => Some(Mc::read(Channel::Diagnosis, 0)),
-            Stage::Acknowledge => Some(Mc::write(Channel::Diagnosis, 0)),
-            Stage::Idle | Stage::Slots => None,
-        }
+        (self.mc != NONE).then_some(self.mc)
     }
 
     /// Takes the reply to the message from [`next`](Self::next).
     #[inline(never)]
     pub(super) fn reply(&mut self, value: u8) -> Finding {
-        match self.stage {
-            Stage::Status => {
-                (self.stage, self.status, self.octet) = (Stage::Slots, StatusCode(value), 0);
-                return if self.status.pd_valid() {
-                    Finding::InputValid
-                } else {
-                    Finding::InputInvalid
-                };
-            }
-            Stage::Slots => {
-                let Some(entry) = self.queue.get_mut(usize::from(self.len)) else {
-                    return Finding::Nothing;
-                };
-                *entry = [entry[1], entry[2], value];
-                self.octet = self.octet.wrapping_add(1);
-                if self.octet == 3 {
-                    let code = Event::from_octets(*entry).code;
-                    self.octet = 0;
-                    self.unmark();
-                    if code == EventCode::UPLOAD_REQUEST {
-                        return Finding::UploadRequest;
-                    }
-                    self.len += 1;
-                    if code == EventCode::ISDU_OVERFLOW {
-                        return Finding::IsduOverflow;
-                    }
-                }
-            }
-            Stage::Acknowledge | Stage::Idle => {
-                (self.stage, self.ready, self.doubt) = (Stage::Idle, self.len, 0);
-            }
+        if self.mc == ACKNOWLEDGE {
+            (self.mc, self.ready, self.doubt) = (NONE, self.len, 0);
+            return Finding::Nothing;
         }
-        Finding::Nothing
+        self.mc.0 = self.mc.0.wrapping_add(1);
+        if self.mc == FIRST_SLOT {
+            let status = StatusCode(value);
+            (self.marks, self.details) = (status.marks(), status.has_details());
+            (self.octets, self.fingerprint) = (0, 0);
+            return if status.pd_valid() {
+                Finding::InputValid
+            } else {
+                Finding::InputInvalid
+            };
+        }
+        let Some([before @ .., slot]) = self.queue.get_mut(..usize::from(self.len) + 1) else {
+            return Finding::Nothing;
+        };
+        *slot = value;
+        (self.len, self.octets) = (self.len + 1, self.octets.wrapping_add(1));
+        let (EVENT_LEN, &mut [.., qualifier, high]) = (self.octets, before) else {
+            return Finding::Nothing;
+        };
+        (self.octets, self.marks) = (0, self.marks >> 1);
+        let code = EventCode(u16::from_be_bytes([high, value]));
+        if code == EventCode::UPLOAD_REQUEST {
+            self.len -= EVENT_LEN;
+            return Finding::UploadRequest;
+        }
+        // A device that missed the acknowledge offers the same events first, and may have added more.
+        self.fingerprint = (crc(self.fingerprint.into(), &[qualifier, high, value]) as u16).max(1);
+        if self.fingerprint == self.doubt {
+            self.len = self.ready;
+        }
+        if code == EventCode::ISDU_OVERFLOW {
+            Finding::IsduOverflow
+        } else {
+            Finding::Nothing
+        }
     }
 
     /// Communication has ended.
     pub(super) fn stop(&mut self) {
-        if self.stage == Stage::Acknowledge && self.len > self.ready {
+        if self.mc == ACKNOWLEDGE && self.len > self.ready {
             // If the device missed it, the same events come again and are recognised.
-            self.doubt = self.fingerprint();
-            self.ready = self.len;
+            (self.doubt, self.ready) = (self.fingerprint, self.len);
         }
-        (self.stage, self.len) = (Stage::Idle, self.ready);
+        (self.mc, self.len) = (NONE, self.ready);
     }
 
     pub(super) fn pop(&mut self) -> Option<Event> {
-        self.ready = self.ready.checked_sub(1)?;
-        self.len = self.len.wrapping_sub(1);
-        let [first, ..] = self.queue;
+        self.ready = self.ready.checked_sub(EVENT_LEN)?;
+        self.len = self.len.wrapping_sub(EVENT_LEN);
         let mut carried = [0; 3];
-        for octet in self.queue.as_flattened_mut().iter_mut().rev() {
-            let [next, second, third] = carried;
-            carried = [second, third, core::mem::replace(octet, next)];
+        for octet in self.queue.iter_mut().rev() {
+            carried = [
+                core::mem::replace(octet, carried[2]),
+                carried[0],
+                carried[1],
+            ];
         }
-        Some(Event::from_octets(first))
-    }
-
-    /// Clears the lowest mark.
-    fn unmark(&mut self) {
-        self.status.0 &= self.status.0.wrapping_sub(1);
-    }
-
-    /// Of the events not yet acknowledged; never 0.
-    #[inline(never)]
-    fn fingerprint(&self) -> u16 {
-        let events = self.queue.get(self.ready.into()..self.len.into());
-        (crc(0, events.unwrap_or_default().as_flattened()) as u16).max(1)
+        Some(Event::from_octets(carried))
     }
 }

@@ -84,7 +84,7 @@ impl<const ISDU: usize> Port<ISDU> {
         let octet = match mc {
             _ if !free && self.state != PortState::Startup => return None,
             COMMAND => octet,
-            CYCLE_TIME => self.cycle_time,
+            CYCLE_TIME => self.page.0[1],
             _ => self.config.expected(octet),
         };
         Some((mc, octet))
@@ -161,6 +161,7 @@ impl<const ISDU: usize> Port<ISDU> {
     }
 
     /// Keeps the device in the state that it is in.
+    #[inline(never)]
     pub(super) fn refuse(&mut self, fault: Fault) {
         self.fault = Some(fault);
         self.go_to(Step::DONE);
@@ -181,7 +182,10 @@ impl<const ISDU: usize> Port<ISDU> {
             return Step::ADOPT;
         }
         self.flags |= Flags::KNOWN;
-        let unusable = self.choose_cycle_time().err();
+        let time = self.choose_cycle_time();
+        let [_, master_cycle_time, ..] = &mut self.page.0;
+        *master_cycle_time = time.unwrap_or(0);
+        let unusable = time.err();
         self.fault = mismatch.or(unusable);
         match unusable {
             _ if !legacy => Step::PREOPERATE,
@@ -190,14 +194,16 @@ impl<const ISDU: usize> Port<ISDU> {
         }
     }
 
-    fn choose_cycle_time(&mut self) -> Result<(), Fault> {
+    /// The coding of MasterCycleTime.
+    #[inline(never)]
+    fn choose_cycle_time(&mut self) -> Result<u8, Fault> {
         const LONGEST: u8 = CycleTime::MAX.to_octet();
-        self.page.0[address::MASTER_CYCLE_TIME as usize] = 0;
         let sequence = self.page.operate_sequence().or(Err(Fault::Parameters))?;
         // A longer time has a higher coding.
         let mut time = self.config.cycle_time();
-        match self.page.0[address::MIN_CYCLE_TIME as usize] {
-            stated @ ..=LONGEST => time = time.max(stated),
+        let [_, _, stated, ..] = self.page.0;
+        match stated {
+            ..=LONGEST => time = time.max(stated),
             _ if time == 0 => return Err(Fault::CycleTime),
             _ => {}
         }
@@ -209,8 +215,7 @@ impl<const ISDU: usize> Port<ISDU> {
             self.flags |= Flags::FREE_RUNNING;
             time = LONGEST;
         }
-        self.cycle_time = time;
-        Ok(())
+        Ok(time)
     }
 
     /// The coding of the shortest cycle of at least `bits`, or one above all codings.
@@ -221,7 +226,6 @@ impl<const ISDU: usize> Port<ISDU> {
 
     fn start_operate(&mut self) {
         self.state = PortState::Operate;
-        self.page.0[address::MASTER_CYCLE_TIME as usize] = self.cycle_time;
         if let Ok(sequence) = self.page.operate_sequence() {
             self.sequence = sequence;
         }

@@ -99,7 +99,7 @@ causes! {
     /// Why a port refuses a device that answers, or why data storage failed.
     Fault {
         /// Page 1 gives no legal M-sequence.
-        Parameters => "unusable communication parameters",
+        Parameters = 1 => "unusable communication parameters",
         /// MinCycleTime has the reserved time base, and the `Config` gives no cycle time.
         CycleTime => "invalid cycle time",
         /// The revision is not the expected one, or is unknown.
@@ -125,11 +125,30 @@ causes! {
     }
 }
 
+impl Fault {
+    /// Its port event in Table D.2, or 0.
+    const fn code(self) -> u16 {
+        match self {
+            Self::Parameters => 0x1801,
+            Self::CycleTime => 0x6000,
+            Self::Revision => 0x6001,
+            Self::Vendor => 0x1802,
+            Self::Device => 0x1803,
+            Self::SerialNumber => 0,
+            Self::StorageSize => 0x1809,
+            Self::StorageIdentity => 0x180A,
+            Self::StorageLocked | Self::Storage => 0x180B,
+            Self::Upload => 0x180C,
+            Self::Download => 0x180D,
+        }
+    }
+}
+
 causes! {
     /// The kind of error that the PHY returned.
     PhyError {
         /// [`Error::Bus`].
-        Bus => "bus error",
+        Bus = 1 => "bus error",
         /// [`Error::Pin`].
         Pin => "GPIO error",
         /// [`Error::NotResponding`].
@@ -292,16 +311,10 @@ impl Event {
             Self::Device(event) => event.code.0,
             Self::Connected => 0xFF26,
             Self::Disconnected | Self::NoDevice => 0x1800,
-            Self::Fault(Fault::Parameters) => 0x1801,
-            Self::Fault(Fault::Vendor) => 0x1802,
-            Self::Fault(Fault::Device) => 0x1803,
-            Self::Fault(Fault::StorageSize) => 0x1809,
-            Self::Fault(Fault::StorageIdentity) => 0x180A,
-            Self::Fault(Fault::Storage | Fault::StorageLocked) => 0x180B,
-            Self::Fault(Fault::Upload) => 0x180C,
-            Self::Fault(Fault::Download) => 0x180D,
-            Self::Fault(Fault::CycleTime) => 0x6000,
-            Self::Fault(Fault::Revision) => 0x6001,
+            Self::Fault(fault) => match fault.code() {
+                0 => return None,
+                code => code,
+            },
             Self::BackedUp => 0xFF27,
             _ => return None,
         })

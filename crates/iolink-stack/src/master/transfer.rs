@@ -124,43 +124,49 @@ impl<const ISDU: usize> Transfer<ISDU> {
     }
 
     /// Starts the user's transfer. None may be running.
-    pub(super) fn start(&mut self, request: &Request<'_>, has_isdu: bool) -> Result<(), IsduError> {
-        let (mut index, mut subindex) = (request.index, request.subindex);
-        let (read, data) = (request.data.is_none(), request.data.unwrap_or_default());
-        if !has_isdu && (index, subindex, read) == (index::SYSTEM_COMMAND, 0, false) {
-            (index, subindex) = (index::PAGE_1, page_address::SYSTEM_COMMAND + 1);
-        }
-        if ISDU == 0 || (!has_isdu && index > index::PAGE_2) {
+    pub(super) fn start(&mut self, request: Request<'_>, has_isdu: bool) -> Result<(), IsduError> {
+        if ISDU == 0 {
             return Err(IsduError::Unsupported);
         }
+        let data = request.data.unwrap_or_default();
         fill(self.room(data.len()).ok_or(IsduError::TooLong)?, data);
-        let len = data.len() as u8;
-        if index > index::PAGE_2 {
-            self.ask(index, subindex, (!read).then_some(len));
-        } else {
-            let (octet, wanted) = match subindex.checked_sub(1) {
-                None => (0, PAGE_LEN),
-                Some(octet) => (octet, 1),
-            };
-            let address = (index as u8 * PAGE_LEN) | octet;
-            self.room(wanted.into()).ok_or(IsduError::TooLong)?;
-            let error = match read {
-                _ if octet >= PAGE_LEN => Some(ErrorType::NO_SUCH_SUBINDEX),
-                true => None,
-                // The rest of page 1 steers the communication, which is the port's job.
-                _ if address < page_address::SYSTEM_COMMAND => Some(ErrorType::ACCESS_DENIED),
-                _ if len > wanted => Some(ErrorType::TOO_LONG),
-                _ if len < wanted => Some(ErrorType::TOO_SHORT),
-                _ => None,
-            };
-            if let Some(error) = error {
-                return Err(IsduError::Failed(error));
+        let len = request.data.map(|data| data.len() as u8);
+        match (request.index, request.subindex) {
+            (page @ (index::PAGE_1 | index::PAGE_2), subindex) => {
+                self.start_page(page as u8, subindex, len)?;
             }
-            self.read = if read { isdu::READ } else { 0 };
-            self.mc = if read { Mc::read } else { Mc::write }(Channel::Page, address);
-            (self.position, self.end) = (DATA, DATA + wanted);
+            (index, subindex) if has_isdu => self.ask(index, subindex, len),
+            (index::SYSTEM_COMMAND, 0) if len.is_some() => {
+                self.start_page(0, page_address::SYSTEM_COMMAND + 1, len)?;
+            }
+            _ => return Err(IsduError::Unsupported),
         }
         self.user = Outcome::Running;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn start_page(&mut self, page: u8, subindex: u8, len: Option<u8>) -> Result<(), IsduError> {
+        let (octet, wanted) = match subindex {
+            0 => (0, PAGE_LEN),
+            1..=PAGE_LEN => (subindex - 1, 1),
+            _ => return Err(IsduError::Failed(ErrorType::NO_SUCH_SUBINDEX)),
+        };
+        let address = page << 4 | octet;
+        self.room(wanted.into()).ok_or(IsduError::TooLong)?;
+        self.read = match len {
+            None => isdu::READ,
+            // The rest of page 1 steers the communication, which is the port's job.
+            Some(_) if address < page_address::SYSTEM_COMMAND => {
+                return Err(IsduError::Failed(ErrorType::ACCESS_DENIED));
+            }
+            Some(len) if len > wanted => return Err(IsduError::Failed(ErrorType::TOO_LONG)),
+            Some(len) if len < wanted => return Err(IsduError::Failed(ErrorType::TOO_SHORT)),
+            Some(_) => 0,
+        };
+        // MC has its read bit in the same place.
+        self.mc = Mc(Mc::write(Channel::Page, address).0 | self.read);
+        (self.position, self.end) = (DATA, DATA + wanted);
         Ok(())
     }
 
@@ -216,9 +222,10 @@ impl<const ISDU: usize> Transfer<ISDU> {
     }
 
     /// The next message.
+    #[inline(never)]
     pub(super) fn next(&self) -> Mc {
         match (self.closing, self.mc) {
-            _ if self.is_idle() => IDLE,
+            (NONE, NONE) => IDLE,
             (NONE, mc) | (mc, _) => mc,
         }
     }
@@ -259,6 +266,7 @@ impl<const ISDU: usize> Transfer<ISDU> {
         }
     }
 
+    #[inline(never)]
     fn succeed(&mut self) {
         self.finish(match self.read {
             0 => Outcome::Written,

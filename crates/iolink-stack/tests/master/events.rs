@@ -122,6 +122,18 @@ fn an_acknowledge_in_doubt_neither_loses_nor_doubles() {
 }
 
 #[test]
+fn an_event_in_doubt_is_recognised_when_another_has_joined_it() {
+    let mut bench = Bench::operating(SENSOR);
+    read_hot(&mut bench);
+    reconnect(&mut bench);
+    assert_eq!(bench.device_events(), [HOT]);
+    bench.script(FLAG);
+    memory(&mut bench, 0, &[0x83, 0xE4, 0x42, 0x10, 0x54, 0x18, 0x00]);
+    bench.script(ACKNOWLEDGE);
+    assert_eq!(bench.device_events(), [[0x54, 0x18, 0x00]]);
+}
+
+#[test]
 fn the_upload_request_is_the_masters_own() {
     let mut bench = Bench::operating(SENSOR);
     bench.script(FLAG);

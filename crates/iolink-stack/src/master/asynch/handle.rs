@@ -288,7 +288,7 @@ impl<'a, const N: usize, S: DataStorage, M: RawMutex, const ISDU: usize>
     /// Gives the length of the response's data, of which `buffer` has as much as fits.
     async fn transfer(&self, request: Request<'_>, buffer: &mut [u8]) -> Result<usize, IsduError> {
         let started = |port: &mut Port<ISDU>| {
-            Some(port.start(&request)).filter(|result| *result != Err(IsduError::Busy))
+            Some(port.start(request)).filter(|result| *result != Err(IsduError::Busy))
         };
         self.until(false, started).await?;
         let mut claim = Claim {

@@ -41,7 +41,7 @@ use iolink_phy::asynch::{MasterPhy, Timer};
 pub use handle::PortHandle;
 
 use super::ports::{Ports, burst, forward};
-use super::{DataStorage, NoStorage, PhyError};
+use super::{DataStorage, Engine, NoStorage, PhyError};
 use crate::isdu;
 
 /// How many tasks can sleep on one port. More than that keep waking each other.
@@ -107,7 +107,7 @@ impl<const N: usize, S: DataStorage, M: RawMutex, const ISDU: usize> State<N, S,
     pub const fn new() -> Self {
         Self(Mutex::new(RefCell::new(Shared {
             runner: WakerRegistration::new(),
-            ports: Ports::new(),
+            ports: Ports::new([const { Engine::new() }; N]),
             waiters: [const {
                 Waiters {
                     cyclic: false,

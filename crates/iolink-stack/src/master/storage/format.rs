@@ -12,6 +12,7 @@ pub(super) struct Header(pub(super) [u8; HEADER_LEN as usize]);
 
 impl Header {
     /// The header of `len` octets of objects whose CRC is `sum`.
+    #[inline(always)]
     pub(super) fn new(generation: u8, len: u16, checksum: u32, page: &Page1, sum: u32) -> Self {
         let [s0, s1, s2] = SIGNATURE;
         let [n1, n0] = len.to_be_bytes();

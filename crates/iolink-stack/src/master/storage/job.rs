@@ -61,7 +61,7 @@ impl<const ISDU: usize> Port<ISDU> {
                 return;
             }
             self.flags |= Flags::STORAGE_RUNNING;
-            *job = J::NONE;
+            (*job, self.transfer.own) = (J::NONE, Outcome::None);
         }
         let verdict = job.step(self, storage, number);
         if verdict != Verdict::Running {
@@ -99,7 +99,8 @@ impl Job<NoStorage> for NoJob {
 /// What is being done; from `Size` on, the ISDU whose outcome is awaited.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Stage {
-    Start,
+    RankFirst,
+    RankSecond,
     CheckNewer,
     CheckOlder,
     Size,
@@ -114,25 +115,32 @@ enum Stage {
     DownloadEnd,
     Confirm,
     Break,
+    Done,
 }
 
-impl Stage {
-    /// The subindex of DataStorageIndex that the stage starts with, and the command if it writes one.
-    const fn request(self) -> (u8, u8) {
-        let command = match self {
-            Self::Size => return (subindex::SIZE, 0),
-            Self::State => return (subindex::STATE, 0),
-            Self::List => return (subindex::INDEX_LIST, 0),
-            Self::UploadStart => StorageCommand::UPLOAD_START,
-            Self::UploadEnd => StorageCommand::UPLOAD_END,
-            Self::Download => StorageCommand::DOWNLOAD_START,
-            Self::DownloadEnd => StorageCommand::DOWNLOAD_END,
-            Self::Break => StorageCommand::BREAK,
-            _ => return (subindex::CHECKSUM, 0),
-        };
+/// From [`Stage::Size`] on: the subindex of DataStorageIndex that each stage starts with, and the
+/// command if it writes one.
+const REQUESTS: [(u8, u8); 12] = {
+    const fn command(command: StorageCommand) -> (u8, u8) {
         (subindex::COMMAND, command.0)
     }
+    [
+        (subindex::SIZE, 0),
+        (subindex::STATE, 0),
+        (subindex::CHECKSUM, 0),
+        command(StorageCommand::UPLOAD_START),
+        (subindex::INDEX_LIST, 0),
+        (0, 0), // The list names each object.
+        (subindex::CHECKSUM, 0),
+        command(StorageCommand::UPLOAD_END),
+        command(StorageCommand::DOWNLOAD_START),
+        command(StorageCommand::DOWNLOAD_END),
+        (subindex::CHECKSUM, 0),
+        command(StorageCommand::BREAK),
+    ]
+};
 
+impl Stage {
     /// What it means if the device fails this stage.
     fn fault(self) -> Fault {
         if self >= Self::Download {
@@ -143,17 +151,6 @@ impl Stage {
             Fault::Storage
         }
     }
-}
-
-/// What follows a piece of work.
-#[derive(Clone, Copy)]
-enum Next {
-    /// More work, or the outcome of an ISDU that is running.
-    Wait,
-    /// A stage and its [request](Stage::request).
-    Enter(Stage),
-    Done,
-    Fail(Fault),
 }
 
 #[derive(Debug)]
@@ -186,7 +183,7 @@ impl<S: Storage> Job<S> for StorageJob {
         end: 0,
         list_len: 0,
         listed: 0,
-        stage: Stage::Start,
+        stage: Stage::RankFirst,
         slot: false,
         stored: false,
         generation: 0,
@@ -210,31 +207,47 @@ impl<S: Storage> Job<S> for StorageJob {
             storage,
             number,
         };
-        let stage = match run.advance(port).unwrap_or_else(Next::Fail) {
-            Next::Wait => return Verdict::Running,
-            Next::Done => return Verdict::Done,
-            Next::Enter(stage) => stage,
-            Next::Fail(_) if self.stage == Stage::Break => return self.verdict,
-            Next::Fail(fault) => {
+        if let Err(fault) = run.advance(port) {
+            let stage = self.stage;
+            if stage != Stage::Break {
                 self.verdict = match port.transfer.own {
-                    Outcome::Interrupted if self.stage >= Stage::Size => {
-                        Verdict::Interrupted(fault)
-                    }
+                    Outcome::Interrupted => Verdict::Interrupted(fault),
                     _ => Verdict::Failed(fault),
                 };
-                if self.stage < Stage::UploadStart {
-                    return self.verdict;
-                }
-                Stage::Break
             }
-        };
-        self.stage = stage;
-        let (subindex, command) = stage.request();
-        if let Some([octet]) = port.transfer.room(1) {
-            *octet = command;
+            if stage < Stage::UploadStart || stage == Stage::Break {
+                return self.verdict;
+            }
+            self.enter(port, Stage::Break);
         }
-        (port.transfer).ask(index::DATA_STORAGE, subindex, (command != 0).then_some(1));
-        Verdict::Running
+        match self.stage {
+            Stage::Done => Verdict::Done,
+            _ => Verdict::Running,
+        }
+    }
+}
+
+impl StorageJob {
+    /// Takes the generation of slot 0, then that of slot 1, and so finds the newer.
+    fn rank(&mut self, generation: u8) {
+        (self.stage, self.slot) = match self.stage {
+            Stage::RankFirst => (Stage::RankSecond, true),
+            _ => (Stage::CheckNewer, generation == self.generation),
+        };
+        self.generation = generation.wrapping_add(1);
+    }
+
+    /// Goes to `stage`, and starts its request.
+    #[inline(never)]
+    fn enter<const ISDU: usize>(&mut self, port: &mut Port<ISDU>, stage: Stage) {
+        self.stage = stage;
+        let place = (stage as usize).wrapping_sub(Stage::Size as usize);
+        if let Some(&(subindex, command)) = REQUESTS.get(place) {
+            if let Some([octet]) = port.transfer.room(1) {
+                *octet = command;
+            }
+            (port.transfer).ask(index::DATA_STORAGE, subindex, (command != 0).then_some(1));
+        }
     }
 }
 
@@ -287,18 +300,18 @@ impl<S: Storage> Run<'_, S> {
         self.write(offset, data)
     }
 
-    fn advance<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<Next, Fault> {
+    fn advance<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<(), Fault> {
         let stage = self.job.stage;
         match port.transfer.own {
             _ if stage < Stage::Size => return self.find_backup(port),
-            Outcome::Running => return Ok(Next::Wait),
+            Outcome::Running => return Ok(()),
             Outcome::Read | Outcome::Written => {}
             _ => return Err(stage.fault()),
         }
         let data = port.transfer.data();
         let number = data.try_into().ok().map(u32::from_be_bytes);
-        Ok(Next::Enter(match (stage, number, data) {
-            (Stage::Size, Some(0), _) | (Stage::UploadEnd, ..) => return Ok(Next::Done),
+        let next = match (stage, number, data) {
+            (Stage::Size, Some(0), _) | (Stage::UploadEnd, ..) => Stage::Done,
             (Stage::Size, Some(size), _) => {
                 if size > self.slot_len().saturating_sub(HEADER_LEN).into() {
                     return Err(Fault::StorageSize);
@@ -316,7 +329,7 @@ impl<S: Storage> Run<'_, S> {
                     Stage::Compare
                 }
             }
-            (Stage::Compare, Some(sum), _) if sum == self.job.sum => return Ok(Next::Done),
+            (Stage::Compare, Some(sum), _) if sum == self.job.sum => Stage::Done,
             (Stage::Compare, Some(_), _) => Stage::Download,
             (Stage::UploadStart, ..) => {
                 (self.job.slot, self.job.sum, self.job.end) = (!self.job.slot, 0, self.slot_len());
@@ -357,32 +370,31 @@ impl<S: Storage> Run<'_, S> {
                 let [high, low, subindex, len] = head;
                 self.read_on(port.transfer.room(len.into()).ok_or(Fault::Download)?)?;
                 (port.transfer).ask(u16::from_be_bytes([high, low]), subindex, Some(len));
-                return Ok(Next::Wait);
+                return Ok(());
             }
             (Stage::Download, ..) => Stage::DownloadEnd,
             (Stage::DownloadEnd, ..) => Stage::Confirm,
             (Stage::Confirm, ..) => {
                 port.notify(Notice::Restored);
-                return Ok(Next::Done);
+                Stage::Done
             }
             // The outcome of the Break, or an answer of the wrong length.
             _ => return Err(stage.fault()),
-        }))
+        };
+        self.job.enter(port, next);
+        Ok(())
     }
 
     /// Checks the newer slot, and the older one if that fails.
-    fn find_backup<const ISDU: usize>(&mut self, port: &Port<ISDU>) -> Result<Next, Fault> {
+    #[inline(never)]
+    fn find_backup<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<(), Fault> {
         let mut header = Header::default();
-        if self.job.stage == Stage::Start {
-            self.read(0, &mut header.0)?;
-            let first = header.generation();
-            self.job.slot = true;
-            self.read(0, &mut header.0)?;
-            self.job.slot = header.generation() == first.wrapping_add(1);
-            self.job.stage = Stage::CheckNewer;
-        }
         loop {
             self.read(0, &mut header.0)?;
+            if self.job.stage < Stage::CheckNewer {
+                self.job.rank(header.generation());
+                continue;
+            }
             if header.is_plausible(self.slot_len()) {
                 self.job.end = header.end();
                 let left = usize::from(self.job.end).saturating_sub(self.offset());
@@ -391,12 +403,12 @@ impl<S: Storage> Run<'_, S> {
                 self.read_on(chunk)?;
                 self.job.sum = crc(self.job.sum, chunk);
                 if left > CHUNK_LEN {
-                    return Ok(Next::Wait);
+                    return Ok(());
                 }
                 self.job.stored = header.seals(self.job.sum);
             }
             let job = &mut *self.job;
-            (job.sum, job.done) = (0, 0);
+            (job.sum, job.done, job.generation) = (0, 0, 0);
             if job.stored {
                 if !header.is_for(&port.page) {
                     return Err(Fault::StorageIdentity);
@@ -407,11 +419,13 @@ impl<S: Storage> Run<'_, S> {
                 (job.stage, job.slot) = (Stage::CheckOlder, !job.slot);
                 continue;
             }
-            return Ok(if port.has_isdu() {
-                Next::Enter(Stage::Size)
+            let next = if port.has_isdu() {
+                Stage::Size
             } else {
-                Next::Done
-            });
+                Stage::Done
+            };
+            job.enter(port, next);
+            return Ok(());
         }
     }
 
@@ -426,17 +440,17 @@ impl<S: Storage> Run<'_, S> {
 
     /// Asks for the list's next object, or for the list that it leads to.
     #[inline(never)]
-    fn next_entry<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<Next, Fault> {
+    fn next_entry<const ISDU: usize>(&mut self, port: &mut Port<ISDU>) -> Result<(), Fault> {
         let mut entry = [0; 4];
         let len = self.entry(&mut entry)?;
         let [high, low, subindex, _] = entry;
         let index = u16::from_be_bytes([high, low]);
-        self.job.stage = match (index, len) {
-            (0, _) | (_, ..2) => return Ok(Next::Enter(Stage::Checksum)),
-            (_, 2) => Stage::List,
-            _ => Stage::Object,
-        };
-        port.transfer.ask(index, subindex, None);
-        Ok(Next::Wait)
+        if index == 0 || len < 2 {
+            self.job.enter(port, Stage::Checksum);
+        } else {
+            self.job.stage = if len == 2 { Stage::List } else { Stage::Object };
+            port.transfer.ask(index, subindex, None);
+        }
+        Ok(())
     }
 }
