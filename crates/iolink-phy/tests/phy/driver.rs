@@ -131,3 +131,18 @@ fn errors_name_their_cause() {
         "unsupported clock setting"
     );
 }
+
+#[test]
+fn a_fault_that_came_and_went_is_reported_as_both() {
+    let mut latch = FaultLatch::new();
+    latch.record(Faults::CQ_SHORT);
+    // A fault outside the scope that is stated again stays present.
+    for _ in 0..2 {
+        latch.update(Faults::empty(), Faults::OVERTEMPERATURE);
+    }
+    assert_eq!(
+        latch.take(),
+        Some(Faults::CQ_SHORT | Faults::OVERTEMPERATURE)
+    );
+    assert_eq!(latch.take(), Some(Faults::OVERTEMPERATURE));
+}

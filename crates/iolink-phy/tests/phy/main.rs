@@ -3,6 +3,7 @@
 mod driver;
 mod frames;
 mod page;
+mod pass_through;
 mod sequences;
 mod time;
 
