@@ -18,6 +18,7 @@ pub struct PortConfig {
     pub(crate) cfg: Cfg,
     /// Zero for a supply that stays off.
     pub(crate) supply_retry_ms: u16,
+    pub(crate) supply_blanking_ms: u16,
     /// Bit n for trigger n + 1.
     triggers: u8,
     bad: Option<Setting>,
@@ -35,6 +36,7 @@ impl PortConfig {
             fhc: Fhc::empty(),
             cfg: Cfg::ICQ,
             supply_retry_ms: 400,
+            supply_blanking_ms: 61,
             triggers: 0,
             bad: None,
         }
@@ -90,6 +92,7 @@ impl PortConfig {
             134_401..=336_000 => (ShortBase::Us3200, 134_400, 3_200),
             _ => return self.refuse(Setting::SupplyBlankingTime),
         };
+        self.supply_blanking_ms = us.div_ceil(1_000) as u16;
         self.shrt = self
             .shrt
             .with_base(base)

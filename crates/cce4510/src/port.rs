@@ -16,6 +16,8 @@ use crate::status::{self, ChannelStatus};
 const MARGIN_US: u32 = 1_000;
 /// How long STAT may go on showing a gate as off after it was switched on, which takes 1 ms.
 const GATE_ON_US: u32 = 2_000;
+/// How long after its blanking time a supply that was cut must have held to count as sound.
+const PROOF_MS: u32 = 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Phase {
@@ -25,6 +27,8 @@ pub(crate) enum Phase {
     WakeUp,
     /// The chip runs its wake-up, until `due` at the latest.
     Waking,
+    /// The chip sent one pulse only, and the next is wanted at `due`.
+    BetweenPulses,
     /// Waiting for a message.
     Ready,
     /// The frame holds a message for the chip.
@@ -63,6 +67,8 @@ enum Supply {
     Wanted,
     /// Switched on, and settled at `supply_due`.
     Starting,
+    /// On again after an overload, which is over if that holds until `supply_due`.
+    Proving,
     On,
     /// Cut by the chip, and to be tried again at `supply_due`.
     Resting,
@@ -77,6 +83,8 @@ pub(crate) struct Port {
     pub(crate) trust: Trust,
     /// The chip's wake-up may be running, which only an abort ends early.
     pub(crate) may_be_waking: bool,
+    /// The wake-up procedures that have been run for this request.
+    pub(crate) attempts: u8,
     pub(crate) reply_len: u8,
     pub(crate) rate: Rate,
     mode: PortMode,
@@ -87,6 +95,7 @@ pub(crate) struct Port {
     /// What the chip is set up for.
     exchange: Option<(MSequence, Pace)>,
     supply_retry_ms: u16,
+    supply_blanking_ms: u16,
     /// The longest from loading a message to the end of its reply.
     pub(crate) exchange_us: u32,
     pub(crate) due: Instant,
@@ -103,6 +112,7 @@ impl Port {
             outcome: None,
             trust: Trust::NotYet,
             may_be_waking: true, // The MCU may have reset in the middle of one.
+            attempts: 0,
             reply_len: 0,
             rate: Rate::Com1,
             mode: PortMode::Off,
@@ -112,6 +122,7 @@ impl Port {
             level_changed: false,
             exchange: None,
             supply_retry_ms: config.supply_retry_ms,
+            supply_blanking_ms: config.supply_blanking_ms,
             exchange_us: 0,
             due: Instant::from_us(0),
             supply_due: Instant::from_us(0),
@@ -152,7 +163,7 @@ impl Port {
             return Err(Refusal::WrongMode);
         }
         self.stop(bank);
-        self.phase = Phase::WakeUp;
+        (self.phase, self.attempts) = (Phase::WakeUp, 0);
         Ok(())
     }
 
@@ -161,7 +172,7 @@ impl Port {
             self.stop(bank);
         }
         self.outcome = Some(Outcome::ChipReset);
-        if matches!(self.supply, Supply::Starting | Supply::On) {
+        if matches!(self.supply, Supply::Starting | Supply::Proving | Supply::On) {
             self.supply = Supply::Wanted;
         }
     }
@@ -175,7 +186,9 @@ impl Port {
     ) -> Result<(), Refusal> {
         match self.phase {
             Phase::Ready if self.outcome.is_none() => {}
-            Phase::Idle | Phase::WakeUp | Phase::Waking => return Err(Refusal::NotConnected),
+            Phase::Idle | Phase::WakeUp | Phase::Waking | Phase::BetweenPulses => {
+                return Err(Refusal::NotConnected);
+            }
             _ => return Err(Refusal::Busy),
         }
         if self.exchange != Some((message.sequence(), pace)) {
@@ -235,10 +248,10 @@ impl Port {
         self.outcome = Some(Outcome::Received { erroneous });
     }
 
-    /// Whether the port can be the cause of an interrupt in ordinary operation.
+    /// Whether the port can be the cause of an interrupt, as any edge on C/Q or change of L+ is.
     #[inline]
     pub(crate) fn is_active(&self) -> bool {
-        self.phase != Phase::Idle || self.is_input()
+        self.mode != PortMode::Off || self.supply != Supply::Off
     }
 
     #[inline]
@@ -295,15 +308,21 @@ impl Port {
     pub(crate) fn monitor(&mut self, bank: &mut Bank, stat: Stat, prot: Prot, now: Instant) {
         let faults = status::faults(stat, prot, self.number);
         self.faults.update(status::MONITORED, faults);
+        let overloaded = self.faults.present() & Faults::SUPPLY_OVERCURRENT;
         match self.supply {
-            Supply::Starting if now.has_reached(self.supply_due) => self.supply = Supply::On,
-            Supply::Resting if now.has_reached(self.supply_due) => {
-                self.switch(bank, Supply::Wanted, Faults::empty());
+            _ if !now.has_reached(self.supply_due) => {}
+            Supply::Starting if overloaded.is_empty() => self.supply = Supply::On,
+            Supply::Starting => {
+                self.supply = Supply::Proving;
+                self.supply_due =
+                    now.after_us((u32::from(self.supply_blanking_ms) + PROOF_MS) * 1_000);
             }
+            Supply::Resting => self.switch(bank, Supply::Wanted, overloaded),
             _ => {}
         }
         let cut = status::of_port(stat, self.number).contains(Stat::GDIS1);
-        if self.supply == Supply::On && cut && faults.difference(Faults::CQ_SHORT).is_empty() {
+        let on = matches!(self.supply, Supply::Proving | Supply::On);
+        if on && cut && faults.difference(Faults::CQ_SHORT).is_empty() {
             self.supply_due = now.after_us(u32::from(self.supply_retry_ms) * 1_000);
             match self.supply_retry_ms {
                 0 => self.switch(
@@ -313,6 +332,9 @@ impl Port {
                 ),
                 _ => self.switch(bank, Supply::Resting, Faults::SUPPLY_OVERCURRENT),
             }
+        } else if self.supply == Supply::Proving && now.has_reached(self.supply_due) {
+            self.supply = Supply::On;
+            self.faults.update(overloaded, Faults::empty());
         }
     }
 
@@ -321,11 +343,14 @@ impl Port {
     pub(crate) fn deadline(&self, mut deadline: Instant) -> Instant {
         if matches!(
             self.phase,
-            Phase::Waking | Phase::Exchanging | Phase::Spoiled
+            Phase::Waking | Phase::BetweenPulses | Phase::Exchanging | Phase::Spoiled
         ) {
             deadline = deadline.earlier(self.due);
         }
-        if matches!(self.supply, Supply::Starting | Supply::Resting) {
+        if matches!(
+            self.supply,
+            Supply::Starting | Supply::Proving | Supply::Resting
+        ) {
             deadline = deadline.earlier(self.supply_due);
         }
         deadline

@@ -392,7 +392,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Cce4510Device<SPI, IRQ> {
             Exchange::Answering(_) => return Err(Refusal::ReplyLength.into()),
             _ => return Err(Refusal::NoMessage.into()),
         }
-        self.exchange = Exchange::Spoiled;
+        // A reply that is cut short leaves the chip transmitting for good, so none is waited for.
+        (self.exchange, self.replying) = (Exchange::Spoiled, false);
         self.chip.answer(self.port, octets).await?;
         (self.exchange, self.replying) = (Exchange::Answered, true);
         Ok(())

@@ -1,7 +1,7 @@
 //! The chip as a two-port master.
 
 use iolink_phy::{
-    Error, Faults, Instant, LineError, MasterEvent, Message, Pace, PortMode, Rate, Refusal,
+    Error, Faults, Instant, LineError, MasterEvent, Message, Pace, PortMode, Rate, Refusal, timing,
 };
 
 use super::chip::{CHECK_US, Chip, Health, IRQ_LEVEL};
@@ -15,6 +15,8 @@ use crate::status::ChannelStatus;
 
 /// More than three attempts at a wake-up take, 50 ms apart and with a probe at each rate.
 const WAKE_UP_US: u32 = 250_000;
+/// T_DWU, in the middle of its range.
+const PULSE_PERIOD_US: u32 = 40_000;
 
 /// A CCE4510 as a master with two ports.
 #[derive(Debug)]
@@ -248,6 +250,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
             let status = ChannelStatus::of(status, port.number);
             match port.phase {
                 Phase::Waking => Self::follow_wake_up(&mut self.chip, port, now).await?,
+                Phase::BetweenPulses if now.has_reached(port.due) => port.phase = Phase::WakeUp,
                 Phase::Exchanging => Self::collect(&mut self.chip, port, status, announced).await?,
                 _ => {}
             }
@@ -294,7 +297,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
         announced: bool,
     ) -> Result<(), Error<SPI::Error>> {
         let missing = usize::from(port.reply_len).saturating_sub(port.frame.len());
-        if status.has_input() {
+        // The acknowledgement also cleared the interrupt of an end that came just after its status.
+        if status.receiving() {
             let count = usize::from(chip.read(address::<Blvl>(port.number)).await?);
             status = chip.status(port.number);
             if count == missing
@@ -307,7 +311,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
                     if announced && port.trust == Trust::NotYet {
                         port.trust = Trust::Yes;
                     }
-                    port.received(chip.shadow.port(port.number), status.erroneous());
+                    let erroneous = chip.status(port.number).erroneous();
+                    port.received(chip.shadow.port(port.number), erroneous);
                     return Ok(());
                 }
             }
@@ -352,6 +357,16 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
             (port.phase, port.rate, port.may_be_waking) = (Phase::Ready, rate, false);
         } else {
             port.stop(bank);
+            // The datasheet does not say that the chip repeats its pulse. If it is done this soon,
+            // it did not.
+            let start = Instant::from_us(port.due.as_us().wrapping_sub(WAKE_UP_US));
+            port.attempts = port.attempts.saturating_add(1);
+            if port.attempts < timing::WAKE_UP_ATTEMPTS
+                && !now.has_reached(start.after_us(timing::WAKE_UP_RETRY_MIN_US))
+            {
+                (port.phase, port.due) = (Phase::BetweenPulses, start.after_us(PULSE_PERIOD_US));
+                return Ok(());
+            }
         }
         port.outcome = Some(rate.map_or(Outcome::NoDevice, Outcome::Connected));
         Ok(())

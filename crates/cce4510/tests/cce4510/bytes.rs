@@ -502,12 +502,14 @@ async fn a_cut_supply_is_reported_and_retried() {
     bench.expect([get(0x60, 0x44, CALM), sentinel()]);
     bench.reports(on.after_us(399_999), &[]).await;
     bench.expect([get(0x60, 0x44, CALM), sentinel(), apply(&[(0x2F, 0x81)])]);
-    bench
-        .reports(
-            on.after_us(400_000),
-            &[MasterEvent::Faults(Faults::empty())],
-        )
-        .await;
+    bench.reports(on.after_us(400_000), &[]).await;
+    // The fault stands until the gate has settled, and has then held for 61 ms and 20 ms more.
+    let gone = [MasterEvent::Faults(Faults::empty())];
+    for (us, events) in [(402_000, &[][..]), (483_000, &gone)] {
+        assert_eq!(bench.driver.deadline(), on.after_us(us));
+        bench.expect([get(0x60, 0x44, 0x60), sentinel()]);
+        bench.reports(on.after_us(us), events).await;
+    }
 }
 
 #[bisync]

@@ -124,8 +124,9 @@ fn an_inrush_is_tolerated_and_a_short_is_cut_and_retried() {
     wire.surge(900, 70 * MS);
     assert!(run(&sim, &mut driver, 450 * MS).0.iter().any(overcurrent));
     assert!(!wire.line().supply);
-    assert_eq!(run(&sim, &mut driver, 50 * MS).0, [Faults::empty()]);
+    assert_eq!(run(&sim, &mut driver, 50 * MS).0, []);
     assert!(wire.line().supply);
+    assert_eq!(run(&sim, &mut driver, 100 * MS).0, [Faults::empty()]);
 }
 
 #[test]
