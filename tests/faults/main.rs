@@ -1,4 +1,9 @@
-//! The drivers and the stack under faults. A chip's name selects its tests: `--test faults l6364`.
+//! The drivers and the stack under faults. A chip's name selects its campaigns and sweeps, as in
+//! `cargo test --test faults l6364`.
 
 mod campaign;
+mod field;
+mod oracles;
 mod support;
+mod sweeps;
+mod time;

@@ -77,7 +77,12 @@ impl Mcu {
         self.state.cancel.set(Some(waits));
     }
 
-    /// Withdraws a cancellation that has not happened yet.
+    /// Whether a cancellation has not happened yet.
+    pub fn cancel_pending(&self) -> bool {
+        self.state.cancel.get().is_some()
+    }
+
+    /// Withdraws such a cancellation.
     pub fn keep_runner(&self) {
         self.state.cancel.set(None);
     }

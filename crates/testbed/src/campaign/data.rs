@@ -12,9 +12,9 @@ use super::report::{Judge, Kind};
 use super::witness::Witness;
 use crate::{Device, MasterPort, Shape};
 
-/// How many cycles data may stay valid without a frame. Three tries of a message take three, or
-/// six where a chip's timer lets a late message wait for the next.
-const STALE_CYCLES: u64 = 8;
+/// By [`Side`], how many cycles data may stay valid without a frame. A master tries three times,
+/// and a driver may wait four cycles for a chip that misleads it. A device waits four cycles.
+const STALE_CYCLES: [u64; 2] = [14, 5];
 /// Added to that, for a driver to give a message up.
 const STALE_MARGIN: u64 = 5 * MS;
 /// Each octet of a different device's input data.
@@ -25,7 +25,7 @@ struct Lane {
     bits: u16,
     /// The latest values, each with the time when the next took its place.
     values: VecDeque<(Vec<u8>, u64)>,
-    /// The receiver's valid value, and since when it is out of date; it may not be yet.
+    /// The value that the receiver holds as valid.
     held: Option<Vec<u8>>,
     /// When the receiver had last accepted a frame, as of its last look.
     heard: u64,
@@ -118,10 +118,10 @@ impl Data {
             let account = format_args!("{side:?} has {held:02x?}, which was not set");
             return self.judge.violate(Kind::WrongData, account);
         };
-        let limit = STALE_CYCLES * self.cycle + STALE_MARGIN;
+        let limit = STALE_CYCLES[side as usize] * self.cycle + STALE_MARGIN;
         let (silence, age) = (self.judge.since(lane.heard), self.judge.since(*replaced));
-        // An interleaved value waits a round, takes a round, and stands for a round.
-        if silence > limit || age > limit + 9 * (self.round - 1) * self.cycle + 3 * self.cycle {
+        // A value waits a round, takes a round and stands for a round, with three tries each.
+        if silence > limit || age > limit + 9 * self.round * self.cycle {
             let account = format_args!(
                 "{side:?} holds a value {} us after it changed and {} us after the last frame, at a cycle of {} us",
                 age / 1000,

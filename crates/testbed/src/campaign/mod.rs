@@ -32,6 +32,7 @@ use iolink_stack::master::PortState;
 
 pub use fault::{Fault, Side};
 pub use report::{Kind, Report, Row, Violation};
+pub use services::Service;
 pub use setup::{Plug, Setup};
 pub use trial::Trial;
 

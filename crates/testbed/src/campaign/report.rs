@@ -90,6 +90,8 @@ pub struct Report {
     pub storage_runs: u64,
     /// Trials that ended at a false frame whose parity and checksum were right.
     pub undetectable: u64,
+    /// Recoveries that took over a second because the startup alone took over 0.4 s.
+    pub slow_startups: u64,
     /// The first violation of each kind in each trial.
     pub violations: Vec<Violation>,
 }
@@ -102,6 +104,7 @@ impl Report {
         self.events += other.events;
         self.storage_runs += other.storage_runs;
         self.undetectable += other.undetectable;
+        self.slow_startups += other.slow_startups;
         self.violations.extend(other.violations);
         for (name, more) in other.faults {
             let row = self.faults.entry(name).or_default();
@@ -118,7 +121,7 @@ impl Report {
     }
 }
 
-/// Two Markdown tables, and the totals on the last line.
+/// Markdown tables, and the totals on the last line.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(
@@ -146,8 +149,25 @@ impl fmt::Display for Report {
                 .count();
             writeln!(f, "| {kind:48} | {count:5} |")?;
         }
-        let beyond = "none: false frame with right parity and checksum";
-        writeln!(f, "| {beyond:48} | {:5} |\n", self.undetectable)?;
+        let limits = [
+            (
+                "false frame with right parity and checksum",
+                self.undetectable,
+            ),
+            (
+                "over 1 s: the startup alone takes over 0.4 s",
+                self.slow_startups,
+            ),
+        ];
+        writeln!(
+            f,
+            "\n| {:48} | count |\n|{:-<50}|------:|",
+            "limit of IO-Link itself", ""
+        )?;
+        for (limit, count) in limits {
+            writeln!(f, "| {limit:48} | {count:5} |")?;
+        }
+        writeln!(f)?;
         writeln!(
             f,
             "Checked on the way: {} transfers, {} events, {} backups and restores.",

@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use fastrand::Rng;
 use iolink_sim::SECOND;
 use iolink_stack::event::{Event, EventCode};
 use iolink_stack::master::IsduError;
@@ -14,6 +13,19 @@ use crate::{Device, MasterPort, parameter};
 
 /// How long a transfer may take beyond its octets: the standard lets a device be busy for 5 s.
 const TRANSFER_LIMIT: u64 = 6 * SECOND;
+
+/// What an application can ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Service {
+    /// The master writes so many octets, at least two.
+    Write(u8),
+    /// It reads them back.
+    Read,
+    /// The device raises an event.
+    Event,
+    /// The device changes a stored parameter.
+    Teach,
+}
 
 /// Writes and reads [`parameter::SCRATCH`].
 #[derive(Default)]
@@ -44,20 +56,11 @@ impl Transfers {
         self.values.push(Vec::new());
     }
 
-    pub fn start(
-        &mut self,
-        judge: &Judge,
-        port: &MasterPort,
-        rng: &mut Rng,
-        longest: u8,
-        calm: bool,
-    ) {
+    /// Starts a read, or a write of `filler` behind a serial number.
+    pub fn start(&mut self, judge: &Judge, port: &MasterPort, filler: Option<Vec<u8>>, calm: bool) {
         self.values = vec![self.values.pop().unwrap_or_default()];
-        self.count += 1;
-        let data = rng.bool().then(|| {
-            let filler: Vec<_> = (2..rng.u8(2..=longest)).map(|_| rng.u8(..)).collect();
-            [&self.count.to_be_bytes()[..], &filler].concat()
-        });
+        self.count = self.count.wrapping_add(1);
+        let data = filler.map(|filler| [&self.count.to_be_bytes()[..], &filler].concat());
         judge.note(format_args!("transfer begins: {data:02x?}"));
         port.start_transfer(parameter::SCRATCH, 0, data.as_deref());
         self.pending.clone_from(&data);

@@ -11,7 +11,8 @@ use iolink_stack::master::{Backup, Config, Counters, Event};
 use super::data::Data;
 use super::flags::Flags;
 use super::report::{Judge, Kind};
-use super::services::{Backups, Events, Transfers};
+use super::services::{Backups, Events, Service, Transfers};
+use super::setup::pick;
 use super::witness::Witness;
 use super::{Fault, Plug, Side};
 use crate::phy::Taps;
@@ -30,6 +31,7 @@ pub(super) struct Station {
     plug: Plug,
     rng: Rng,
     stranger: Option<Device>,
+    replacing: bool,
     transfers: Transfers,
     events: Events,
     backups: Backups,
@@ -75,6 +77,7 @@ impl Station {
             plug,
             rng,
             stranger: None,
+            replacing: false,
             transfers: Transfers::default(),
             events: Events::default(),
             backups: Backups::new(plug.stored),
@@ -150,7 +153,10 @@ impl Station {
             }
             Fault::Noise(direction, gap) => wire.noise(direction, shape.rate.baud(), gap),
             Fault::Babble => wire.babble(shape.rate.baud()),
-            Fault::Unplug | Fault::Replacement => wire.unplug(),
+            Fault::Unplug | Fault::Replacement => {
+                self.replacing |= fault == Fault::Replacement;
+                wire.unplug();
+            }
             Fault::Stranger => {
                 // Half of them differ in nothing but their identity.
                 let unlike = Shape::new(
@@ -189,11 +195,7 @@ impl Station {
 
     /// Ends all faults on this port.
     pub fn end(&mut self) {
-        if self
-            .struck
-            .iter()
-            .any(|(fault, _)| *fault == Fault::Replacement)
-        {
+        if std::mem::take(&mut self.replacing) {
             self.link.device.mcu.halt();
             self.step(false);
             self.link.device = self.add_device(&self.plug.shape);
@@ -204,6 +206,11 @@ impl Station {
             self.backups.replace_device();
         }
         if let Some(stranger) = self.stranger.take() {
+            // A device that is still in OPERATE and takes over within three cycles cannot be told
+            // from the one before, and no hand is that quick.
+            self.link.wire.unplug();
+            let cycle = self.data.borrow().cycle;
+            self.link.sim.run_for(16 * cycle);
             stranger.mcu.halt();
         }
         let Link {
@@ -238,28 +245,45 @@ impl Station {
                 _ => {}
             }
         }
+        let operating = data.operating.is_some() && self.stranger.is_none();
+        drop(data);
         if !busy {
             return;
         }
         if self.rng.u8(..16) == 0 {
-            (0..self.rng.u8(1..=3)).for_each(|_| self.events.raise(device));
+            (0..self.rng.u8(1..=3)).for_each(|_| self.ask(Service::Event));
         }
-        if data.operating.is_none() || self.stranger.is_some() {
-            return;
+        if operating && self.plug.stored && self.rng.u8(..40) == 0 {
+            self.ask(Service::Teach);
         }
-        if self.plug.stored && self.rng.u8(..40) == 0 {
-            self.backups.teach(device);
-        }
-        if self.plug.shape.capability & 1 != 0 && self.transfers.is_idle() && self.rng.u8(..4) == 0
+        let shape = self.plug.shape;
+        if operating
+            && shape.capability & 1 != 0
+            && self.transfers.is_idle()
+            && self.rng.u8(..4) == 0
         {
-            let od = self
-                .plug
-                .shape
-                .sequence()
-                .map_or(1, |sequence| sequence.od_len());
-            let longest = (12 * od).min(200) as u8;
-            (self.transfers).start(judge, port, &mut self.rng, longest, self.calm.is_some());
+            let od = shape.sequence().map_or(1, |sequence| sequence.od_len());
+            let write = Service::Write(self.rng.u8(2..=(12 * od).min(200) as u8));
+            let service = pick(&mut self.rng, &[write, Service::Read]);
+            self.ask(service);
         }
+    }
+
+    pub fn ask(&mut self, service: Service) {
+        let Link { port, device, .. } = &self.link;
+        let filler = match service {
+            Service::Write(len) => Some((2..len).map(|_| self.rng.u8(..)).collect()),
+            Service::Read => None,
+            Service::Event => return self.events.raise(device),
+            Service::Teach => return self.backups.teach(device),
+        };
+        (self.transfers).start(&self.judge, port, filler, self.calm.is_some());
+    }
+
+    /// Whether its startup has so many messages, or such slow ones, that it may take a second.
+    pub fn may_start_slowly(&self) -> bool {
+        let rate = self.plug.shape.rate;
+        rate == Rate::Com1 || (rate == Rate::Com2 && self.plug.stored)
     }
 
     /// Whether all that was asked for is done, and no flag stands.

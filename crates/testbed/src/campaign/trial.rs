@@ -10,12 +10,14 @@ use iolink_sim::{Cause, MS, SECOND, Sim};
 use super::report::{Judge, Kind, Record};
 use super::station::Station;
 use super::witness::Witness;
-use super::{Fault, Report, Setup};
+use super::{Fault, Report, Service, Setup};
 use crate::phy::{Tap, Taps};
 use crate::{Bench, Flavor, Link};
 
 /// From the end of a fault until the port operates.
 const RECOVERY_LIMIT: u64 = SECOND;
+/// What is left of that for a startup: wake-up sequences are 0.5 s apart and take 0.1 s.
+const STARTUP: u64 = 400 * MS;
 /// After this a link is taken to be gone for good, and a service to be stuck.
 const PATIENCE: u64 = 12 * SECOND;
 
@@ -158,6 +160,11 @@ impl Trial {
         true
     }
 
+    /// Has an application ask for a service. A transfer must wait for the end of the previous one.
+    pub fn ask(&mut self, port: usize, service: Service) {
+        self.stations[port].ask(service);
+    }
+
     /// Has the master's application start a port's communication over.
     pub fn restart(&mut self, port: usize) {
         self.stations[port].disturb();
@@ -202,8 +209,8 @@ impl Trial {
         self.recover();
     }
 
-    /// Ends all faults, waits for every port to operate and to finish its services, and judges.
-    pub fn recover(&mut self) {
+    /// Ends all faults.
+    pub fn end(&mut self) {
         let stalled = self
             .stations
             .iter()
@@ -217,6 +224,11 @@ impl Trial {
             station.end();
             station.judge.note(format_args!("FAULT ends"));
         }
+    }
+
+    /// Ends all faults, waits for every port to operate and to finish its services, and judges.
+    pub fn recover(&mut self) {
+        self.end();
         let (ended, names) = (self.sim.now(), std::mem::take(&mut self.names));
         let mut back = self.settle(ended);
         if self.is_deceived() {
@@ -234,7 +246,12 @@ impl Trial {
                 && !station.judge.deceived.get()
                 && !station.struck.is_empty()
             {
-                if time > RECOVERY_LIMIT {
+                let found = station.witness.connected.get().saturating_sub(ended);
+                let slow =
+                    station.may_start_slowly() && found <= RECOVERY_LIMIT && time - found > STARTUP;
+                if time > RECOVERY_LIMIT && slow {
+                    self.record.report.borrow_mut().slow_startups += 1;
+                } else if time > RECOVERY_LIMIT {
                     station
                         .judge
                         .violate(Kind::Recovery, format_args!("it took {} ms", time / MS));

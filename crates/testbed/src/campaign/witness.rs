@@ -125,6 +125,8 @@ pub(super) struct Witness {
     pub stuck: [Cell<Option<u8>>; 2],
     poll_start: [Cell<u64>; 2],
     pub heard: [Cell<u64>; 2],
+    /// When a wake-up last had an answer.
+    pub connected: Cell<u64>,
 }
 
 impl Witness {
@@ -136,6 +138,7 @@ impl Witness {
             stuck: Default::default(),
             poll_start: Default::default(),
             heard: Default::default(),
+            connected: Cell::new(0),
         }
     }
 
@@ -206,6 +209,9 @@ impl Tap for Witness {
 
     fn master_heard(&self, event: &MasterEvent<'_>) {
         self.judge.note(format_args!("master hears {event:02x?}"));
+        if let MasterEvent::Connected(_) = event {
+            self.connected.set(self.judge.clock.now());
+        }
         let MasterEvent::Reply(reply) = event else {
             return;
         };
