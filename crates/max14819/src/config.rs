@@ -391,6 +391,11 @@ impl Config {
         }
     }
 
+    /// The chip's address, in its place in the command byte.
+    pub(crate) const fn select(&self) -> u8 {
+        self.address << 5
+    }
+
     /// The level of the pins A1 and A0: 0 (default) to 3.
     pub const fn with_address(mut self, address: u8) -> Self {
         self.address = lookup!(self, ChipAddress, address, { 0..=3 => address });

@@ -6,9 +6,10 @@ use iolink_phy::{
 };
 
 use super::{IrqPin, MasterPhy, SpiDevice, bisync, only_async};
-use crate::engine::{Engine, Step, Transfer};
+use crate::engine::{Engine, INTERRUPTS, Mode, READ, Step};
 use crate::register::{
-    CqCtrl, InterruptEn, IoStCfg, PerChip, PerPort, Readable, Register, RevId, Trigger, Writable,
+    ChanStat, Clock, CqCtrl, InterruptEn, IoStCfg, PerChip, PerPort, Readable, Register, RevId,
+    Trigger, Writable,
 };
 use crate::{Config, Led, Variant};
 
@@ -30,31 +31,42 @@ pub struct Max14819<SPI, IRQ = NoPin> {
 
 #[bisync]
 impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
-    /// Resets both ports and configures the chip, leaving C/Q and L+ off.
+    /// Resets both ports, which leaves C/Q and L+ off, and starts the clock. The other settings
+    /// are written by the first call that uses SPI.
     ///
     /// # Errors
     /// [`Error::Config`] before anything is written, [`Error::NotResponding`] or [`Error::Bus`].
     #[inline]
-    pub async fn new(spi: SPI, irq: IRQ, config: &Config) -> Result<Self, Error<SPI::Error>> {
+    pub async fn new(mut spi: SPI, irq: IRQ, config: &Config) -> Result<Self, Error<SPI::Error>> {
         config.check()?;
-        let engine = Engine::new(config);
-        let mut chip = Self { engine, spi, irq };
-        let [a, b] = &config.ports;
+        let (select, [a, b]) = (config.select(), &config.ports);
+        let revision = select | READ | RevId::ADDRESS;
         if !(a.delays.timer() && b.delays.timer()) {
-            match chip.direct(RevId::ADDRESS, None).await? {
+            // An octet that this costs a run from before the MCU's reset is not missed.
+            match access(&mut spi, revision, 0).await? {
                 REVISION_A => {}
                 0x00 | 0xFF => return Err(Error::NotResponding),
                 _ => return Err(Setting::ResponseTime.into()),
             }
         }
-        chip.flush().await?;
-        let revision = chip.direct(RevId::ADDRESS, None).await?;
-        let enabled = chip.direct(InterruptEn::ADDRESS, None).await?;
-        if chip.engine.identify(enabled, revision) {
-            Ok(chip)
-        } else {
-            Err(Error::NotResponding)
+        let reset = ChanStat::RESET_PORT.raw();
+        let mut last = [0; 2];
+        for (command, value) in &[
+            (select | InterruptEn::ADDRESS, INTERRUPTS.raw()),
+            (select | ChanStat::ADDRESS, reset),
+            (select | ChanStat::ADDRESS | 1, reset),
+            (select | Clock::ADDRESS, config.clock.raw()),
+            (revision, 0),
+            (select | READ | InterruptEn::ADDRESS, 0),
+        ] {
+            last = [last[1], access(&mut spi, *command, *value).await?];
         }
+        let [revision, interrupts] = last;
+        if interrupts != INTERRUPTS.raw() {
+            return Err(Error::NotResponding);
+        }
+        let engine = Engine::new(config, IRQ::WIRED, RevId::from_raw(revision));
+        Ok(Self { engine, spi, irq })
     }
 
     /// Gives back the SPI device and the pin. The chip stays as it is, L+ and a kept message
@@ -121,7 +133,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`] if the other port is a digital output, or
     /// [`Error::Bus`].
     pub async fn set_pin_mode(&mut self, port: u8, on: bool) -> Result<(), Error<SPI::Error>> {
-        self.engine.set_mode(port, PortMode::Off, on)?;
+        let mode = if on { Mode::Pins } else { Mode::Off };
+        self.engine.set_mode(port, mode)?;
         self.flush().await
     }
 
@@ -132,7 +145,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`], [`Refusal::Busy`] or [`Error::Bus`].
     pub async fn wake_up_pulse(&mut self, port: u8) -> Result<(), Error<SPI::Error>> {
         let command = self.engine.pulse_command(port)?;
-        self.direct_in_order(CqCtrl::ADDRESS | port, Some(command.raw()))
+        self.direct(CqCtrl::ADDRESS | port, command.raw())
             .await
             .map(drop)
     }
@@ -225,7 +238,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     }
 
     async fn read_raw(&mut self, address: u8) -> Result<u8, Error<SPI::Error>> {
-        let value = self.direct_in_order(address, None).await?;
+        self.engine.expect_read(address);
+        let value = self.direct(READ | address, 0).await?;
         if self.engine.observe(address, value) {
             Ok(value)
         } else {
@@ -236,38 +250,37 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     async fn write_raw(&mut self, address: u8, value: u8) -> Result<(), Error<SPI::Error>> {
         match self.engine.store(address, value) {
             None => self.flush().await,
-            command => self.direct_in_order(address, command).await.map(drop),
+            Some(command) => self.direct(address, command).await.map(drop),
         }
     }
 
     /// A register access that follows all earlier requests.
-    async fn direct_in_order(
-        &mut self,
-        address: u8,
-        value: Option<u8>,
-    ) -> Result<u8, Error<SPI::Error>> {
+    async fn direct(&mut self, command: u8, value: u8) -> Result<u8, Error<SPI::Error>> {
         self.flush().await?;
-        self.direct(address, value).await
-    }
-
-    async fn direct(&mut self, address: u8, value: Option<u8>) -> Result<u8, Error<SPI::Error>> {
-        let operation = self.engine.direct(address, value);
-        let result = self.spi.transaction(&mut [operation]).await;
-        result.map_err(Error::Bus)?;
-        Ok(self.engine.complete_direct())
+        access(&mut self.spi, self.engine.select() | command, value).await
     }
 
     /// Writes the registers that have changed.
     async fn flush(&mut self) -> Result<(), Error<SPI::Error>> {
         self.engine.recover();
-        while let Some(slot) = self.engine.next_write() {
-            let operation = self.engine.operation(Transfer::Write, slot);
+        while let Some(job) = self.engine.next_setting() {
+            let operation = self.engine.operation(job);
             let result = self.spi.transaction(&mut [operation]).await;
             result.map_err(Error::Bus)?;
-            self.engine.complete_write(slot);
+            self.engine.complete(job);
         }
         Ok(())
     }
+}
+
+/// Reads or writes one register, outside the engine's own traffic.
+#[bisync]
+async fn access<S: SpiDevice>(spi: &mut S, command: u8, value: u8) -> Result<u8, Error<S::Error>> {
+    let mut bytes = [command, value];
+    spi.transfer_in_place(&mut bytes)
+        .await
+        .map_err(Error::Bus)?;
+    Ok(bytes[1])
 }
 
 fn trigger(value: u8) -> Result<Trigger, Setting> {
@@ -286,7 +299,13 @@ impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Max14819<SPI, IRQ> {
     const PORTS: u8 = 2;
 
     fn set_mode(&mut self, port: u8, mode: PortMode) -> Result<(), Refusal> {
-        self.engine.set_mode(port, mode, false)
+        let mode = match mode {
+            PortMode::DigitalInput => Mode::Input,
+            PortMode::DigitalOutput(high) => Mode::Output(high),
+            PortMode::IoLink => Mode::Link,
+            _ => Mode::Off,
+        };
+        self.engine.set_mode(port, mode)
     }
 
     fn set_supply(&mut self, port: u8, on: bool) -> Result<(), Refusal> {
@@ -306,25 +325,21 @@ impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Max14819<SPI, IRQ> {
         &mut self,
         now: Instant,
     ) -> Result<Option<(u8, MasterEvent<'_>)>, Error<SPI::Error>> {
-        let mut asserted = self.irq.is_asserted(PinState::Low);
-        if matches!(asserted, Ok(false)) && self.engine.is_resting(now) {
-            return Ok(None);
-        }
         self.engine.begin(now);
         for _ in 0..MAX_STEPS {
-            let mut step = self.engine.next(IRQ::WIRED, asserted?);
-            if let Step::Transfer(transfer, index) = step {
-                let operation = self.engine.operation(transfer, index);
+            let asserted = self.irq.is_asserted(PinState::Low)?;
+            let mut step = self.engine.next(IRQ::WIRED, asserted);
+            if let Step::Do(job) = step {
+                let operation = self.engine.operation(job);
                 let result = self.spi.transaction(&mut [operation]).await;
                 result.map_err(Error::Bus)?;
-                step = self.engine.complete(transfer, index);
+                step = self.engine.complete(job);
             }
             match step {
-                Step::Again | Step::Transfer(..) => asserted = self.irq.is_asserted(PinState::Low),
-                Step::Reply(port) => return Ok(Some((port, self.engine.reply(port)))),
-                Step::Event(port, event) => return Ok(Some((port, event))),
+                Step::Again | Step::Do(_) => {}
                 Step::Idle => return Ok(None),
                 Step::NotResponding => break,
+                _ => return Ok(Some(self.engine.event(step))),
             }
         }
         Err(Error::NotResponding)

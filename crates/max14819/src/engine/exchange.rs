@@ -1,15 +1,27 @@
 //! The way of a message through a port, and what the port needs next.
+//!
+//! A kept message goes out by itself, so two things can go wrong unseen: it may go out once more
+//! while it is being replaced, and its replies may pile up behind a slow host. Both make a reply
+//! show sooner than a new exchange could end, which a `Watch` detects. A message is only kept
+//! once the host has passed such a watch.
 
-use iolink_phy::{Instant, LineError, MasterEvent};
+use iolink_phy::{Instant, LineError, Message, Pace, Refusal};
 
-use super::backlog::Backlog;
-use super::forecast::{Forecast, reached, since};
-use super::port::{AUDIT_AT, Change, Phase, Port, WAKE_INTERVAL_US, Watch};
-use super::{Step, Transfer};
-use crate::register::{CqErr, CyclTmr, DeviceDly, Register, TrigAssgn};
+use super::Step;
+use super::agenda::{Job, set};
+use super::forecast::{Forecast, Tolerance, reached};
+use super::port::{
+    BAD_REPLY, FRAME_LEN, MESSAGE_HEAD, Mode, Phase, Port, READY, REPLY_HEAD, Run, SIDE_BY_SIDE,
+    WAKE_INTERVAL_US, Watch,
+};
+use crate::register::{CqCtrl, CqErr, CyclTmr, DeviceDly, MsgCtrl, Register, TrigAssgn};
 
+/// The repeat of a message that is watched, as every sixteenth after it is. The next is kept.
+const WATCHED_REPEAT: u8 = 7;
 /// How long a message waits for its trigger: time for a port on the longest cycle to get ready.
 const TRIGGER_WAIT_US: u32 = 200_000;
+/// How often a port with nothing to do has its times moved on, ahead of the wrapping clock.
+const REST_US: u32 = 1 << 20;
 
 /// What a port is told of the world around it.
 #[derive(Clone, Copy)]
@@ -17,402 +29,344 @@ pub(super) struct Scene<'a> {
     pub now: Instant,
     /// The port's flags were read at `now`.
     pub looked: bool,
-    /// IRQ is wired and not asserted, so no reply is waiting.
-    pub line_idle: bool,
-    pub may_drain: bool,
+    /// IRQ is asserted, or is not wired.
+    pub asserted: bool,
     /// The other port's run, if it pays to keep the replies of both apart.
     pub neighbour: Option<&'a Forecast>,
 }
 
 impl Port {
-    /// Whether nothing is to be done before IRQ or `due`.
     #[inline]
-    pub fn is_waiting(&self, now: Instant) -> bool {
-        !self.ready
-            && self.watch == Watch::None
-            && match self.phase {
-                Phase::Expected => !reached(now, self.due),
-                Phase::Idle => self.timer.is_none(),
-                _ => false,
-            }
-    }
-
-    /// What the port needs next, if anything.
-    #[inline]
-    pub fn step(&mut self, scene: &Scene<'_>, backlog: &mut Backlog) -> Option<Step> {
-        if self.watch != Watch::None
-            && let Some(step) = self.keep_watch(scene, backlog)
-        {
-            return Some(step);
+    pub fn send(&mut self, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
+        if self.phase != Phase::Idle || self.rate().is_none() {
+            let connected = self.rate().is_some() && self.phase != Phase::Woken;
+            return Err(if connected {
+                Refusal::Busy
+            } else {
+                Refusal::NotConnected
+            });
         }
-        if self.in_flight() {
-            self.follow(scene, backlog)
-        } else if self.phase == Phase::Queued && !self.ready && self.continues_run() {
-            Some(self.continue_run(scene.now, backlog))
-        } else {
-            self.step_outside_run(scene, backlog)
+        let octets = message.octets();
+        let (m, n) = (octets.len() as u8, message.reply_len() as u8);
+        let [_, old_n, old_m, body @ ..] = &mut self.frame;
+        let mut change = core::mem::replace(old_n, n) ^ n | core::mem::replace(old_m, m) ^ m;
+        for (old, new) in body.iter_mut().zip(octets) {
+            change |= core::mem::replace(old, *new) ^ *new;
         }
-    }
-
-    #[inline]
-    fn continues_run(&self) -> bool {
-        self.timer.is_some() && self.timer == self.cycle && self.trigger.is_none()
-    }
-
-    #[inline]
-    fn transfer(&self, transfer: Transfer) -> Step {
-        Step::Transfer(transfer, self.index)
-    }
-
-    /// Hands the next message to the running timer.
-    #[inline]
-    fn continue_run(&mut self, now: Instant, backlog: &mut Backlog) -> Step {
-        if self.kept {
-            if self.change != Change::None || self.forecast.is_superseded(now) {
-                return self.replace_kept(now, backlog);
-            }
-            self.expect_tick(now);
-            if self.repeats == AUDIT_AT {
-                (self.watch, self.watch_at) = (Watch::Audit, self.forecast.opens);
-            }
-            return Step::Again;
-        }
-        if self.keepable && self.forecast.has_room(now) {
-            self.set_kept(true, backlog);
-            // Not in the FIFO yet: the load follows the register write.
-            self.phase = Phase::Held;
-            return Step::Again;
-        }
-        if matches!(self.change, Change::MessageLength | Change::ReplyLength) {
-            self.measure(backlog);
-        }
-        self.transfer(Transfer::Load)
-    }
-
-    /// Takes a kept message back. If the timer may tick meanwhile, the run is started anew.
-    #[cold]
-    fn replace_kept(&mut self, now: Instant, backlog: &mut Backlog) -> Step {
-        if self.forecast.has_room(now) && self.change != Change::MessageLength {
-            self.set_kept(false, backlog);
-            self.swapped = true;
-            self.clear_fifos(backlog);
-            // A reply of another length gives itself away.
-            if self.change != Change::ReplyLength {
-                (self.watch, self.watch_at) = (Watch::SwapDate, now.after_us(1));
-            }
-        } else {
-            self.stop(true, backlog);
-        }
-        Step::Again
-    }
-
-    #[cold]
-    fn measure(&mut self, backlog: &Backlog) {
-        let delays = backlog.get::<DeviceDly>(self.index);
-        let response = if delays.timer() {
-            9 + delays.response()
-        } else {
-            self.response_bits
+        self.wanted = Run {
+            cycle: match pace {
+                Pace::Cyclic(cycle) => cycle.to_octet(),
+                _ => 0,
+            },
+            octets: m.wrapping_add(n),
         };
-        if let Some(rate) = self.rate {
-            let (m, n) = (self.message_len(), self.reply_len());
-            self.forecast
-                .measure(rate, m, n, response, 2 + delays.octet_gap());
-        }
-    }
-
-    #[inline(never)]
-    fn expect_tick(&mut self, now: Instant) {
-        let missed = self.forecast.is_superseded(now);
-        self.forecast.tick();
-        (self.phase, self.due) = (Phase::Expected, self.forecast.closes());
-        if missed {
-            self.lose_track(Phase::Unscheduled, now);
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn lose_track(&mut self, phase: Phase, now: Instant) {
-        self.forecast.blur(now);
-        (self.phase, self.due) = (phase, self.forecast.closes_at_worst(now));
-    }
-
-    /// The message is in the FIFO.
-    #[inline]
-    pub fn loaded(&mut self, now: Instant, backlog: &mut Backlog) {
-        if self.timer.is_some() {
-            self.expect_tick(now);
+        let repeated = change == 0
+            && m <= self.keep_len
+            && usize::from(self.wanted.octets) <= SIDE_BY_SIDE
+            && message.mc().is_read();
+        self.count = if repeated {
+            self.count.wrapping_add(1)
         } else {
-            self.prepare_start(now, backlog);
-        }
-    }
+            0
+        };
 
-    #[inline(never)]
-    fn prepare_start(&mut self, now: Instant, backlog: &mut Backlog) {
-        self.timer = self.cycle;
-        self.paced = self.cycle.is_some();
-        if let Some(cycle) = self.cycle {
-            backlog.put(self.index, CyclTmr::from_raw(cycle.to_octet()));
-            backlog.put(self.index, self.control());
-        }
-        self.phase = Phase::Loaded;
-        if let Some(value) = self.trigger.take() {
-            let assignment = TrigAssgn::RESET.with_value(value).with_enable(true);
-            backlog.put(self.index, assignment);
-            self.armed = true;
-            self.started(now);
-            self.lose_track(Phase::Overdue, now);
-            self.due = self.due.after_us(TRIGGER_WAIT_US);
-        }
-    }
-
-    /// CQSend is written.
-    pub fn started(&mut self, now: Instant) {
-        (self.ready, self.bad_reply) = (false, false);
-        self.forecast.start(now);
-        (self.phase, self.due) = (Phase::Expected, self.forecast.closes());
-    }
-
-    /// Follows a message that is with the chip.
-    #[inline]
-    fn follow(&mut self, scene: &Scene<'_>, backlog: &mut Backlog) -> Option<Step> {
-        let now = scene.now;
-        if self.kept && self.forecast.is_superseded(now) && !self.bad_reply {
-            // Replies are piling up, and one may be arriving. Ask again.
-            self.forecast.abandoned(now, false);
-            self.stop(true, backlog);
+        let routine = if self.is_kept() {
+            repeated && self.count % 16 != WATCHED_REPEAT
+        } else {
+            self.agenda.jobs |= set!(Load);
+            self.count < WATCHED_REPEAT
+        };
+        self.phase = Phase::Expected;
+        if !routine || self.wanted != self.running {
+            self.agenda.jobs = self.agenda.jobs & !set!(Load) | set!(Review);
             self.phase = Phase::Queued;
-            return Some(Step::Again);
         }
-        if self.ready && !self.bad_reply {
-            return Some(self.transfer(Transfer::Fetch));
-        }
-        if !reached(now, self.due) {
-            None
-        } else if !scene.looked {
-            Some(self.transfer(Transfer::Look))
-        } else if self.bad_reply || self.phase == Phase::Overdue {
-            Some(self.transfer(Transfer::Level))
-        } else {
-            // The message missed its tick, or went out later than the stale `now` said.
-            self.lose_track(Phase::Overdue, now);
-            None
-        }
+        Ok(())
     }
 
-    /// The FIFO was read, with `complete` in the status and `count` ahead of the reply. Says
-    /// whether that is this message's reply.
+    /// The bytes that load the message, with room for the command.
     #[inline]
-    pub fn fetched(
-        &mut self,
-        now: Instant,
-        complete: bool,
-        count: u8,
-        backlog: &mut Backlog,
-    ) -> bool {
-        let doubtful = matches!(self.watch, Watch::SwapDate | Watch::Swap);
-        self.ready = false;
-        if !complete || doubtful || self.bad_reply {
-            self.fail(now, LineError::Lost, true, backlog);
+    pub fn message(&mut self) -> &mut [u8] {
+        let len = MESSAGE_HEAD + usize::from(self.frame[2] & 0x7F);
+        self.frame.get_mut(..len).unwrap_or_default()
+    }
+
+    /// The bytes that fetch the reply.
+    #[inline]
+    pub fn reply(&mut self) -> &mut [u8] {
+        let start = (FRAME_LEN - REPLY_HEAD).wrapping_sub(self.frame[1].into());
+        self.frame.get_mut(start..).unwrap_or_default()
+    }
+
+    /// The FIFO was read, with `count` ahead of the reply. Says whether that is this message's.
+    #[inline]
+    pub fn fetched(&mut self, now: Instant, count: u8) -> bool {
+        let routine = self.seen == READY
+            && count == self.frame[1]
+            && self.phase == Phase::Expected
+            && self.watch == Watch::None
+            && reached(now, self.forecast.opens);
+        if !routine && !self.accepts(now, count) {
             return false;
         }
-        if count != self.reply_len() {
-            self.fail(now, LineError::Length, true, backlog);
-            return false;
-        }
-        if self.watch == Watch::Audit {
-            self.watch = Watch::None;
-            backlog.put(self.index, self.control().with_reset_rx(true));
-        }
-        self.disarm(backlog);
-        self.swapped = false;
-        self.forecast.arrived(now);
-        self.phase = Phase::Idle;
-        // When a timer that is given nothing more is stopped.
-        self.due = if self.kept {
-            self.forecast.superseded()
-        } else {
-            now.after_us(self.forecast.period << 1)
-        };
+        (self.phase, self.seen) = (Phase::Idle, 0);
+        self.forecast.advance(now, self.tolerance);
+        self.due = self.forecast.closes();
         true
     }
 
-    /// The exchange is over without a reply, of which `level` octets had come.
     #[cold]
-    pub fn timed_out(&mut self, now: Instant, level: u8, backlog: &mut Backlog) {
-        let cause = match (self.bad_reply, self.armed, level) {
-            (true, ..) => LineError::Corrupt,
-            (_, true, _) => LineError::Transmit,
-            (_, _, 0) => LineError::NoReply,
-            _ => LineError::Length,
-        };
-        self.fail(now, cause, self.armed, backlog);
-        self.partial = level != 0;
+    #[inline(never)]
+    fn accepts(&mut self, now: Instant, count: u8) -> bool {
+        let watched = self.watch != Watch::None;
+        let lost = self.seen != READY || watched && self.phase == Phase::Swapped;
+        if lost || count != self.frame[1] {
+            let cause = if lost {
+                LineError::Lost
+            } else {
+                LineError::Length
+            };
+            self.fail(now, cause);
+            return false;
+        }
+        if watched {
+            // The host is too slow to keep a message, and may be a reply behind.
+            (self.watch, self.count) = (Watch::None, 0);
+            if self.is_kept() {
+                self.agenda.jobs |= set!(Level);
+            }
+        }
+        if self.phase != Phase::Expected {
+            self.forecast.expected = now;
+            self.agenda.set(TrigAssgn::RESET);
+        } else if !reached(now, self.forecast.opens) {
+            self.tolerance.widen();
+        }
+        true
     }
 
     #[cold]
     #[inline(never)]
-    pub fn fail(&mut self, now: Instant, cause: LineError, busy: bool, backlog: &mut Backlog) {
-        self.forecast.abandoned(now, self.phase == Phase::Expected);
-        self.stop(busy, backlog);
-        self.phase = Phase::Failed;
-        (self.cause, self.errors, self.partial) = (cause, CqErr::empty(), true);
+    pub fn fail(&mut self, now: Instant, cause: LineError) {
+        if self.phase == Phase::Overdue {
+            self.forecast.expected = now;
+        }
+        self.forecast.advance(now, self.tolerance);
+        self.agenda.jobs |= set!(Level);
+        self.stop();
+        (self.phase, self.cause) = (Phase::Failed, cause);
     }
 
-    fn diagnosis(&self) -> LineError {
+    /// Ends the run of a kept message that is out of step. One in flight is sent anew.
+    #[inline(never)]
+    pub fn restart(&mut self, now: Instant) {
+        self.forecast.expected = now.after_us(self.forecast.period);
+        self.stop();
+        if self.in_flight() {
+            self.phase = Phase::Queued;
+        }
+    }
+
+    /// The cause of a failure, once the chip's flags have been read.
+    #[inline]
+    pub fn diagnosis(&self) -> LineError {
+        let level = self.agenda.value(Job::Level);
         let unsent = CqErr::TRANSMIT | CqErr::TX_CHECKSUM | CqErr::TX_SIZE;
-        if self.cause == LineError::Lost {
-            LineError::Lost
+        if self.cause != LineError::NoReply {
+            self.cause
         } else if self.errors.intersects(unsent) {
             LineError::Transmit
         } else if self.errors.contains(CqErr::PARITY) {
             LineError::Parity
         } else if self.errors.contains(CqErr::FRAME) {
             LineError::Framing
-        } else if self.errors.contains(CqErr::RX_SIZE) {
-            if self.partial {
-                LineError::Length
-            } else {
-                LineError::NoReply
-            }
+        } else if level == 0 {
+            LineError::NoReply
+        } else if level != self.frame[1] {
+            LineError::Length
         } else if self.errors.contains(CqErr::RX_CHECKSUM) {
             LineError::Checksum
         } else {
-            self.cause
+            LineError::Corrupt
         }
     }
 
-    #[cold]
-    #[inline(never)]
-    fn keep_watch(&mut self, scene: &Scene<'_>, backlog: &mut Backlog) -> Option<Step> {
+    /// What the port needs next. With `None` it is unchanged, and waits until it is due or, if it
+    /// is due already, for a look at the chip.
+    #[inline]
+    pub fn step(&mut self, scene: &Scene<'_>) -> Option<Step> {
         let now = scene.now;
-        if self.watch == Watch::Cut {
-            (self.watch, self.watch_at) = (Watch::CutDate, now.after_us(1));
+        if self.phase >= Phase::Woken {
+            return Some(Step::Outcome);
         }
-        if !reached(now, self.watch_at) {
-            return None;
-        }
-        let over = now.after_us(self.forecast.longest);
-        match self.watch {
-            Watch::SwapDate if self.in_flight() => {
-                (self.watch, self.watch_at) = (Watch::Swap, over)
-            }
-            Watch::CutDate => (self.watch, self.watch_at) = (Watch::Settle, over),
-            Watch::Settle => {
-                self.watch = Watch::None;
-                self.stop(false, backlog);
+        if self.in_flight() {
+            if self.is_kept() && self.forecast.is_superseded(now) {
+                self.restart(now);
                 return Some(Step::Again);
             }
-            Watch::Audit | Watch::Swap if !self.ready => {
-                if !scene.line_idle && !scene.looked {
-                    return Some(self.transfer(Transfer::Look));
-                }
-                self.watch = Watch::None;
+            if self.seen == READY {
+                return Some(Step::Do(Job::Fetch));
             }
-            _ => {}
         }
-        None
-    }
-
-    #[inline(never)]
-    fn step_outside_run(&mut self, scene: &Scene<'_>, backlog: &mut Backlog) -> Option<Step> {
-        let now = scene.now;
         let due = reached(now, self.due);
-        let transfer = match self.phase {
-            Phase::Waking if due => {
-                self.due = now.after_us(WAKE_INTERVAL_US);
-                Transfer::WakeState
-            }
-            Phase::Waking => return None,
-            Phase::Loaded => Transfer::Start,
-            Phase::Held if self.kept => Transfer::Load,
-            // A reply that nobody asked for holds IRQ until the FIFO is read.
-            _ if self.ready && scene.may_drain => Transfer::Drain,
-            Phase::Failed => return self.report(MasterEvent::Failed(self.diagnosis())),
-            Phase::Woken => {
-                return self.report(
-                    self.rate
-                        .map_or(MasterEvent::NoDevice, MasterEvent::Connected),
-                );
-            }
-            Phase::NewInput => Transfer::Sample,
-            Phase::Input if due => Transfer::Sample,
-            _ if self.is_settling() => return None,
-            Phase::WakeWanted => {
-                self.phase = Phase::Waking;
-                self.wake_readings = 0;
-                self.due = now.after_us(WAKE_INTERVAL_US);
-                Transfer::Wake
-            }
-            Phase::Idle | Phase::Queued
-                if self.timer.is_some() && (due || self.phase == Phase::Queued) =>
-            {
-                self.stop(false, backlog);
-                return Some(Step::Again);
-            }
-            Phase::Queued => {
-                self.hold(scene, backlog);
-                return Some(Step::Again);
-            }
-            Phase::Held if due => Transfer::Load,
-            _ => return None,
-        };
-        Some(self.transfer(transfer))
+        if self.watch != Watch::None {
+            self.keep_watch(scene, due)?;
+        } else if self.in_flight() {
+            (due && scene.looked).then(|| self.give_up(now))?;
+        } else {
+            return self.step_between_messages(scene, due);
+        }
+        Some(Step::Again)
     }
 
-    fn report(&mut self, event: MasterEvent<'static>) -> Option<Step> {
-        self.phase = Phase::Idle;
-        Some(Step::Event(self.index, event))
+    #[inline]
+    fn keep_watch(&mut self, scene: &Scene<'_>, due: bool) -> Option<()> {
+        let now = scene.now;
+        match self.watch {
+            Watch::Wanted => {
+                (self.watch, self.due) = (Watch::Undated, now.after_us(1));
+                if self.phase != Phase::Expected {
+                    self.forecast.opens = now;
+                }
+            }
+            _ if !due => return None,
+            Watch::Undated => {
+                (self.watch, self.due) = (Watch::Running, now.after_us(self.forecast.longest));
+            }
+            _ if !self.in_flight() => {
+                self.watch = Watch::None;
+                self.stop();
+            }
+            _ if scene.asserted && !scene.looked => return None,
+            _ => (self.watch, self.due) = (Watch::None, self.forecast.closes()),
+        }
+        Some(())
+    }
+
+    /// The reply is due and not there.
+    #[inline]
+    fn give_up(&mut self, now: Instant) {
+        if self.phase != Phase::Overdue && self.seen & BAD_REPLY == 0 {
+            // The message missed its tick, or went out later than a stale `now` said.
+            (self.phase, self.due) = (Phase::Overdue, now.after_us(self.forecast.at_worst()));
+            return;
+        }
+        let untriggered = self.is_armed() && self.seen == 0;
+        if self.phase <= Phase::Started {
+            // The chip has ended the exchange, so the retry need not wait for the line.
+            self.phase = Phase::Idle;
+        }
+        let cause = if untriggered {
+            LineError::Transmit
+        } else {
+            LineError::NoReply
+        };
+        self.fail(now, cause);
+    }
+
+    #[inline]
+    fn step_between_messages(&mut self, scene: &Scene<'_>, due: bool) -> Option<Step> {
+        let now = scene.now;
+        let ticking = self.control().cycle_timer();
+        if !ticking {
+            self.forecast.opens = now.after_us(2 * REST_US);
+        }
+        match self.phase {
+            Phase::Waking => return due.then_some(Step::Do(Job::Sequencer)),
+            // A reply that nobody asked for.
+            _ if self.seen & READY != 0 => {
+                self.watch = Watch::Wanted;
+                self.stop();
+            }
+            Phase::WakeWanted => {
+                self.set_waking(true);
+                self.agenda.jobs |= set!(Wake);
+                (self.phase, self.count) = (Phase::Waking, 0);
+                self.due = now.after_us(WAKE_INTERVAL_US);
+            }
+            Phase::Queued if self.wanted == self.running => self.continue_run(now),
+            Phase::Queued if !ticking => self.hold(scene),
+            _ if self.mode == Mode::Input => {
+                return (due || self.level.is_none()).then_some(Step::Do(Job::Sample));
+            }
+            Phase::Idle | Phase::Held if !due => return None,
+            Phase::Held => self.start(now),
+            _ if ticking => self.stop(),
+            _ => self.due = now.after_us(REST_US),
+        }
+        Some(Step::Again)
+    }
+
+    /// Hands the timer a message that is to be watched, kept, or put in the place of a kept one.
+    #[inline]
+    fn continue_run(&mut self, now: Instant) {
+        let (kept, room) = (self.is_kept(), self.forecast.has_room(now));
+        self.phase = Phase::Expected;
+        let keep = if self.count == 0 {
+            if !room {
+                return self.restart(now);
+            }
+            self.agenda.jobs |= set!(Clear);
+            (self.phase, self.watch) = (Phase::Swapped, Watch::Wanted);
+            false
+        } else if kept {
+            (self.count, self.watch) = (WATCHED_REPEAT, Watch::Wanted);
+            return;
+        } else if !room {
+            self.count = 0;
+            false
+        } else if self.count == WATCHED_REPEAT {
+            self.watch = Watch::Wanted;
+            false
+        } else {
+            true
+        };
+        self.agenda.jobs |= set!(Load);
+        self.agenda
+            .modify(|messages: MsgCtrl| messages.with_keep(keep));
     }
 
     /// Works out when a single message, or the first of a run, may go.
-    fn hold(&mut self, scene: &Scene<'_>, backlog: &Backlog) {
-        let period = self.cycle.map_or(0, |cycle| cycle.as_us());
-        self.forecast.period = period;
-        self.measure(backlog);
-        let wait = if self.paced {
-            period.saturating_sub(since(scene.now, self.forecast.began))
-        } else if scene
-            .neighbour
-            .is_some_and(|other| self.forecast.clashes(scene.now, other))
-        {
+    #[inline]
+    fn hold(&mut self, scene: &Scene<'_>) {
+        let (now, period) = (scene.now, self.wanted.period());
+        let (rate, forecast) = (self.rate(), &mut self.forecast);
+        let age = forecast.age(now);
+        let delays = self.agenda.get::<DeviceDly>();
+        if let Some(rate) = rate {
+            let response = self.response_bits.max(9 + delays.response());
+            forecast.measure(rate, self.wanted.octets, response, 2 + delays.octet_gap());
+        }
+        let wait = match (
+            core::mem::replace(&mut forecast.period, period),
+            scene.neighbour,
+        ) {
             // Replies that never arrive together can be told apart without asking the chip.
-            period >> 2
-        } else {
-            0
+            (0, Some(other)) if other.period == period => forecast.stagger(now, other),
+            (0, _) => 0,
+            _ => period.saturating_sub(age),
         };
-        self.phase = Phase::Held;
-        self.due = scene.now.after_us(wait);
+        (self.phase, self.due) = (Phase::Held, now.after_us(wait));
     }
 
-    /// Whether this port may be what asserts IRQ.
     #[inline]
-    pub fn may_be_ready(&self, now: Instant) -> bool {
-        if self.in_flight() {
-            reached(now, self.forecast.opens)
-        } else {
-            self.is_settling()
+    fn start(&mut self, now: Instant) {
+        (self.seen, self.count, self.errors) = (0, 0, CqErr::empty());
+        self.tolerance = Tolerance::NARROW;
+        let agenda = &mut self.agenda;
+        if self.wanted.cycle != 0 {
+            self.running = self.wanted;
+            agenda.preset(CyclTmr::from_raw(self.wanted.cycle));
+            agenda.preset(agenda.get::<CqCtrl>().with_cycle_timer(true));
+            agenda.jobs |= set!(Clear, Cycle);
         }
-    }
-
-    /// The earlier of `deadline` and the port's own. `blind` says that IRQ will not tell of a reply.
-    #[inline]
-    pub fn deadline(&self, now: Instant, blind: bool, mut deadline: Instant) -> Instant {
-        let timed = match self.phase {
-            Phase::Idle => self.timer.is_some(),
-            Phase::Queued | Phase::WakeWanted => false,
-            _ => true,
-        };
-        if timed {
-            deadline = deadline.earlier(self.due);
+        agenda.jobs |= set!(Load, Start);
+        (self.phase, self.due) = (Phase::Started, self.forecast.start(now));
+        if self.trigger != TrigAssgn::RESET {
+            agenda.jobs &= !set!(Start);
+            agenda.set(core::mem::take(&mut self.trigger));
+            self.phase = Phase::Overdue;
+            self.due = self.due.after_us(TRIGGER_WAIT_US);
         }
-        if self.watch != Watch::None {
-            deadline = deadline.earlier(self.watch_at);
-        }
-        if blind && self.in_flight() {
-            deadline = deadline.earlier(self.forecast.next_look(now));
-        }
-        deadline
     }
 }

@@ -2,256 +2,267 @@
 
 use iolink_phy::{Faults, MasterEvent};
 
-use super::backlog::{PORT_RESET, chore};
-use super::{Engine, Step, Transfer, done, select};
+use super::agenda::{Job, PAIR, READ, SCAN, SETTINGS, SHARED, set};
+use super::exchange::Scene;
+use super::forecast::reached;
+use super::port::{BAD_REPLY, Phase, Port, READY, WAKE_INTERVAL_US};
+use super::supply::LATCHED;
+use super::{Engine, FOREIGN_INTERVAL_US, Step, select};
 use crate::register::{
-    ChanStat, Clock, CqCtrl, CqErr, DeviceDly, Interrupt, InterruptEn, IoStCfg, Register, Status,
+    ChanStat, Clock, CqCtrl, CqErr, Interrupt, InterruptEn, IoStCfg, Register, Status,
 };
 
 /// How often the chip is checked while no replies come, or while a fault lasts.
-const SCAN_INTERVAL_US: u32 = 100_000;
-/// The pause after a reply: longer than the longest cycle.
-pub(super) const SCAN_AFTER_REPLY_US: u32 = 150_000;
+const TICK_US: u32 = 100_000;
+/// The age from which the clock has had 100 ms to start.
+const WARM: u8 = 2;
 /// How often a missing chip is looked for.
 const PROBE_INTERVAL_US: u32 = 10_000;
+/// Replies for which IRQ is not trusted after it was asserted by something else.
+const DOUBT_REPLIES: u16 = 4096;
 
+/// In the first byte on MISO: IRQ is asserted. Below it are the flags of port B, then of port A.
+const IRQ: u8 = 0x10;
 /// The read-only bits of Clock and of IOStCfg.
 pub(super) const CLOCK_MISSING: u8 = 0x20;
 pub(super) const LEVELS: u8 = 0xC0;
 
 impl Engine {
+    /// The first job that is owed. Its port becomes the present one.
+    #[inline]
+    pub(super) fn first_job(&mut self) -> Option<Job> {
+        let [a, b] = &self.ports;
+        let job = Job::first(a.agenda.jobs | b.agenda.jobs)?;
+        self.index = u8::from(a.agenda.jobs & job.bit() == 0);
+        Some(job)
+    }
+
+    /// Does what is owed or due. With `None`, all that is left is to wait or to look.
     #[cold]
     #[inline(never)]
-    pub(super) fn start_scan(&mut self) -> Step {
-        if core::mem::replace(&mut self.timed, true) {
-            self.warm = true;
+    pub(super) fn attend(&mut self) -> Option<Step> {
+        if self.age == 0 || reached(self.now, self.tick_at) {
+            self.tick();
+        }
+        if let Some(job) = self.first_job() {
+            let port = self.port();
+            let step = match job {
+                Job::ReportFaults if port.supply.faults.is_pending() => return Some(Step::Faults),
+                Job::ReportReset => Step::Reset,
+                Job::ReportFaults => Step::Again,
+                Job::Review => return self.review(),
+                _ => return Some(Step::Do(job)),
+            };
+            port.agenda.jobs ^= job.bit();
+            return Some(step);
+        }
+        self.review()
+    }
+
+    #[inline(never)]
+    fn review(&mut self) -> Option<Step> {
+        let trusted = self.trusts_irq();
+        let [mut port, mut other] = self.ports.each_mut();
+        for index in 0..2 {
+            let scene = Scene {
+                now: self.now,
+                looked: self.looked,
+                asserted: self.asserted,
+                neighbour: (trusted && other.control().cycle_timer()).then_some(&other.forecast),
+            };
+            port.agenda.jobs = set!(Review);
+            if let Some(step) = port.step(&scene) {
+                self.index = index;
+                return Some(step);
+            }
+            port.agenda.jobs = 0;
+            (port, other) = (other, port);
+        }
+        None
+    }
+
+    #[inline]
+    fn tick(&mut self) {
+        self.tick_at = self.now.after_us(TICK_US);
+        self.look_at = self.now;
+        self.vouched = self.vouched.saturating_sub(1);
+        let mut scan = self.vouched == 0;
+        self.age = WARM.min(self.age.wrapping_add(1));
+        if self.age == WARM {
             for port in &mut self.ports {
-                port.supply.tick(port.index, &mut self.backlog);
+                scan |= port.tick();
             }
         }
-        self.scan_at = self.now.after_us(SCAN_INTERVAL_US);
-        self.backlog.chores |= chore::SCAN;
-        Step::Again
+        // Either way the deadline has to be worked out anew.
+        self.ports[0].agenda.jobs |= if scan { SCAN } else { set!(ReportFaults) };
     }
 
-    pub fn next_write(&self) -> Option<u8> {
-        self.backlog.next_write()
+    /// InterruptEn as the chip should have it.
+    #[inline]
+    fn interrupts(&self) -> u8 {
+        let [a, b] = &self.ports;
+        let waking = |port: &Port| u8::from(port.phase == Phase::Waking);
+        a.agenda.get::<InterruptEn>().raw() & !(waking(a) | waking(b) << 1)
     }
 
-    #[cold]
     #[inline(never)]
-    pub(super) fn next_chore(&mut self) -> Step {
-        if let Some(slot) = self.next_write() {
-            return Step::Transfer(Transfer::Write, slot);
-        }
-        let chore = self.backlog.chores & self.backlog.chores.wrapping_neg();
-        let of_b = (chore::REPORT_RESET | chore::ERRORS | chore::DELAY | chore::REPORT_FAULTS) << 1;
-        let index = u8::from(chore & of_b != 0);
+    pub(super) fn register_access(&mut self, job: Job) -> &mut [u8] {
+        let code = job.code();
+        let index = if code & SHARED == 0 { self.index } else { 0 };
+        let interrupts = self.interrupts();
         let port = select(&mut self.ports, index);
-        let transfer = match chore >> index {
-            chore::PROBE => Transfer::Look,
-            chore::ERRORS => Transfer::Errors,
-            chore::DELAY => Transfer::Delay,
-            chore::ACKNOWLEDGE => Transfer::Acknowledge,
-            chore::CHANNELS => Transfer::Channels,
-            chore::STATUS => Transfer::Status,
-            chore::REPORT_RESET => {
-                self.backlog.chores ^= chore;
-                port.disconnect(&mut self.backlog);
-                return Step::Event(index, MasterEvent::ChipReset);
-            }
-            _ => {
-                if let Some(faults) = port.supply.faults.take() {
-                    return Step::Event(index, MasterEvent::Faults(faults));
-                }
-                self.backlog.chores ^= chore;
-                return Step::Again;
-            }
+        let value = match job {
+            _ if code & READ != 0 => 0,
+            Job::Interrupts => interrupts,
+            Job::Wake => port.control().with_establish(true).raw(),
+            Job::Start => port.control().with_send(true).raw(),
+            _ => port.agenda.value(job),
         };
-        Step::Transfer(transfer, index)
+        self.bytes = [code & !(SHARED | PAIR) | self.address | index, value, 0];
+        let len = if code & PAIR == 0 { 2 } else { 3 };
+        self.bytes.get_mut(..len).unwrap_or_default()
     }
 
     #[inline(never)]
-    pub(super) fn complete_register_access(&mut self, transfer: Transfer, index: u8) -> Step {
-        let [_, first, second, ..] = self.buffer;
-        let now = self.now;
-        let sentinel = self.backlog.raw(InterruptEn::ADDRESS);
-        let backlog = &mut self.backlog;
-        let port = select(&mut self.ports, index);
+    pub(super) fn complete_register_access(&mut self, job: Job) -> Step {
+        let ([status, first, second], now) = (self.bytes, self.now);
+        if job.code() & SHARED != 0 {
+            select(&mut self.ports, !self.index).agenda.jobs &= !job.bit();
+        }
+        let port = select(&mut self.ports, self.index);
+        port.agenda.jobs = port.agenda.jobs & !job.bit() | set!(Review);
         let mut alive = true;
-        match transfer {
-            Transfer::Look => {
-                self.done |= done::LOOK;
-                alive = first == sentinel;
-                if backlog.chores & chore::PROBE != 0 {
-                    return self.probed(alive);
-                }
-                // Bit 1 of the index says that the IRQ pin asked for this look.
-                if index & 2 != 0 {
-                    self.judge_line();
+        match job {
+            Job::Level => {
+                port.agenda.store(job, first);
+                if first != 0 && port.is_kept() {
+                    port.restart(now);
                 }
             }
-            Transfer::Write => {
-                backlog.written(index);
-                if index & !1 == CqCtrl::ADDRESS {
-                    (port.ready, port.bad_reply) = (false, false);
-                } else if index & !1 == PORT_RESET {
-                    port.supply.forget_latches();
-                    backlog.chores |= chore::CHANNELS;
-                } else if index == InterruptEn::ADDRESS {
-                    // The write would hide a reset that came before it, but Clock shows that too.
-                    backlog.chores |= chore::STATUS;
-                }
+            Job::Errors => port.errors |= CqErr::from_raw(first),
+            Job::Sequencer => {
+                port.due = now.after_us(WAKE_INTERVAL_US);
+                port.observe_wake_up(CqCtrl::from_raw(first));
             }
-            Transfer::Start => port.started(now),
-            Transfer::Wake => port.wake_readings = 1,
-            Transfer::WakeState => port.observe_wake_up(CqCtrl::from_raw(first), backlog),
-            Transfer::Level => port.timed_out(now, first, backlog),
-            Transfer::Drain => {
-                self.done |= done::DRAIN << (index & 1);
-                port.stop(false, backlog);
-            }
-            Transfer::Sample => {
-                alive = first & !LEVELS == backlog.get::<IoStCfg>(index).raw();
+            Job::Sample => {
                 port.due = now.after_us(self.input_interval_us);
-                if alive
-                    && let Some(event) = port.observe_input(IoStCfg::from_raw(first).cq_level())
-                {
-                    return Step::Event(index, event);
+                alive = first & !LEVELS == port.agenda.get::<IoStCfg>().raw();
+                let level = Some(IoStCfg::from_raw(first).cq_level());
+                if alive && core::mem::replace(&mut port.level, level) != level {
+                    return Step::Input;
                 }
             }
-            Transfer::Errors => {
-                backlog.chores &= !(chore::ERRORS << (index & 1));
-                port.errors |= CqErr::from_raw(first);
+            Job::Look => {
+                (self.looked, self.look_at) = (true, now.after_us(FOREIGN_INTERVAL_US));
+                alive = first == self.interrupts();
+                self.observe_status_byte(status);
             }
-            Transfer::Delay => {
-                backlog.chores &= !(chore::DELAY << (index & 1));
-                // A reply that is late, in whole or in part, comes out short.
-                if DeviceDly::from_raw(first).late() {
-                    port.errors |= CqErr::RX_SIZE;
-                }
+            Job::Acknowledge => {
+                alive = second == self.interrupts();
+                self.observe_interrupts(Interrupt::from_raw(first));
             }
-            Transfer::Acknowledge => {
-                self.done |= done::ACKNOWLEDGE;
-                backlog.chores &= !chore::ACKNOWLEDGE;
-                alive = second == sentinel;
+            Job::Channels => {
+                let [a, b] = &mut self.ports;
+                alive = a.observe_channel(first) && b.observe_channel(second);
+            }
+            Job::Status => {
+                alive = first & !CLOCK_MISSING == self.ports[0].agenda.get::<Clock>().raw();
                 if alive {
-                    self.observe_interrupts(Interrupt::from_raw(first));
-                }
-            }
-            Transfer::Channels => {
-                backlog.chores &= !chore::CHANNELS;
-                alive = self.observe_channel(0, first) && self.observe_channel(1, second);
-            }
-            Transfer::Status => {
-                backlog.chores &= !chore::STATUS;
-                alive = first & !CLOCK_MISSING == backlog.raw(Clock::ADDRESS);
-                if alive {
-                    self.observe_status(Status::from_raw(second), Some(Clock::from_raw(first)));
+                    self.assess(Clock::from_raw(first), Status::from_raw(second));
                 }
             }
             _ => {}
         }
-        if !alive {
-            self.lost();
-        }
-        Step::Again
+        if alive { Step::Again } else { self.lost() }
     }
 
+    #[inline(never)]
+    pub(super) fn observe_status_byte(&mut self, status: u8) {
+        let [a, b] = &mut self.ports;
+        a.seen |= status & (READY | BAD_REPLY);
+        b.seen |= status >> 2 & (READY | BAD_REPLY);
+        a.agenda.jobs |= set!(Review);
+        if status & (IRQ | READY << 2 | READY) == IRQ {
+            a.agenda.jobs |= set!(Acknowledge);
+        } else if status & IRQ == 0 && self.asserted {
+            // The line is shared or stuck.
+            self.doubt = DOUBT_REPLIES;
+        }
+    }
+
+    #[inline]
     pub(super) fn observe_interrupts(&mut self, flags: Interrupt) {
+        let [a, b] = &mut self.ports;
         if flags.contains(Interrupt::STATUS) {
-            self.backlog.chores |= chore::CHANNELS | chore::STATUS;
+            a.agenda.jobs |= set!(Channels, Status);
         }
+        let of_a = |flags: u8| flags & READY | flags >> 1 & BAD_REPLY;
+        a.seen |= of_a(flags.raw());
+        b.seen |= of_a(flags.raw() >> 1);
+    }
+
+    #[inline]
+    fn assess(&mut self, clock: Clock, mut status: Status) {
+        status |= core::mem::take(&mut self.latched);
+        if !clock.vcc_warning() {
+            status -= Status::VCC_LOW | Status::VCC_LOW_LATCHED;
+        }
+        let expected = self.age == WARM && (clock.crystal() || clock.external());
+        let mut faults = Faults::empty();
+        faults.set(Faults::CLOCK_MISSING, expected && clock.missing());
         for port in &mut self.ports {
-            let own = Interrupt::from_raw(flags.raw() >> (port.index & 1));
-            port.ready |= own.contains(Interrupt::RX_READY_A);
-            port.bad_reply =
-                port.in_flight() && (port.bad_reply || own.contains(Interrupt::RX_ERROR_A));
+            port.assess(status, faults);
+            port.agenda.jobs |= set!(ReportFaults);
         }
     }
 
-    /// Takes in a reading of ChanStat, unless it cannot be the chip's.
-    pub(super) fn observe_channel(&mut self, index: u8, raw: u8) -> bool {
-        let status = ChanStat::from_raw(raw);
-        let controls = status & (ChanStat::RESET_PORT | ChanStat::FRAMER);
-        if controls != self.backlog.get(index) {
-            return false;
-        }
-        let supply = &mut select(&mut self.ports, index).supply;
-        if supply.observe(index, status, &mut self.backlog) {
-            self.scan_at = self.now.after_us(SCAN_INTERVAL_US);
-        }
-        self.faults_changed();
-        true
-    }
-
-    pub(super) fn observe_status(&mut self, status: Status, clock: Option<Clock>) {
-        let config = self.backlog.get::<Clock>(0);
-        let mut low = Status::VCC_LOCKOUT;
-        low.set(Status::VCC_LOW, config.vcc_warning());
-        let decode = |flags: Status| {
-            let mut faults = Faults::empty();
-            faults.set(Faults::OVERTEMPERATURE, flags.contains(Status::SHUTDOWN));
-            faults.set(Faults::TEMPERATURE_WARNING, flags.contains(Status::HOT));
-            faults.set(Faults::CHIP_UNDERVOLTAGE, flags.intersects(low));
-            faults
-        };
-        let mut scope = decode(Status::all());
-        let mut present = decode(status);
-        if let Some(clock) = clock {
-            let expected = self.warm && (config.crystal() || config.external());
-            scope |= Faults::CLOCK_MISSING;
-            present.set(Faults::CLOCK_MISSING, expected && clock.missing());
-        }
-        let occurred = decode(Status::from_raw(status.raw() >> 4));
+    /// A register is not as written: the chip was reset, or MISO is stuck. All is written anew, and
+    /// the reset is reported once a scan finds it in place.
+    #[inline]
+    pub(super) fn lost(&mut self) -> Step {
+        self.age = 0;
         for port in &mut self.ports {
-            port.supply.faults.record(occurred);
-            port.supply.faults.update(scope, present);
+            // The chip may still hear us, and must not repeat messages that nobody follows.
+            port.stop();
+            port.agenda.jobs |= SETTINGS | SCAN | set!(ReportReset);
+            port.supply.restart();
         }
-        self.faults_changed();
-    }
-
-    fn faults_changed(&mut self) {
-        self.watching = self.ports.iter().any(|port| port.supply.needs_watching());
-        self.backlog.chores |= chore::REPORT_FAULTS * 3;
-    }
-
-    /// A register is not as written: the chip was reset, or MISO is stuck.
-    #[cold]
-    pub(super) fn lost(&mut self) {
-        // The chip may still hear us, and must not repeat messages that nobody follows.
-        for port in &mut self.ports {
-            if port.timer.is_some() {
-                port.stop(true, &mut self.backlog);
-            }
-        }
-        self.probe_again();
-    }
-
-    fn probe_again(&mut self) {
-        self.backlog.chores |= chore::PROBE;
-        self.backlog.put(0, self.backlog.get::<InterruptEn>(0));
-    }
-
-    /// Restores a chip that holds what is written to it again.
-    #[cold]
-    fn probed(&mut self, alive: bool) -> Step {
-        // One that fails again straight after being restored is not to be believed.
-        if !alive || self.done & done::RESTORE != 0 {
-            self.probe_again();
-            self.done = 0;
+        if core::mem::replace(&mut self.restored, true) {
             self.deadline = self.now.after_us(PROBE_INTERVAL_US);
             return Step::NotResponding;
         }
-        self.done |= done::RESTORE;
-        self.backlog.chores = chore::REPORT_RESET * 3;
-        self.backlog.rewrite_all();
-        (self.timed, self.warm) = (false, false);
-        for port in &mut self.ports {
-            port.disconnect(&mut self.backlog);
-            port.supply.restart();
-            port.supply.forget_latches();
-        }
         Step::Again
+    }
+
+    #[inline(never)]
+    pub(super) fn report(&mut self, step: Step) -> MasterEvent<'static> {
+        let port = self.port();
+        match step {
+            Step::Input => MasterEvent::Input(port.level == Some(true)),
+            Step::Faults => MasterEvent::Faults(port.supply.faults.take().unwrap_or_default()),
+            Step::Reset => {
+                port.disconnect();
+                MasterEvent::ChipReset
+            }
+            _ => match core::mem::replace(&mut port.phase, Phase::Idle) {
+                Phase::Failed => MasterEvent::Failed(port.diagnosis()),
+                _ => port
+                    .rate()
+                    .map_or(MasterEvent::NoDevice, MasterEvent::Connected),
+            },
+        }
+    }
+}
+
+impl Port {
+    /// Takes in a reading of ChanStat, unless it cannot be the chip's.
+    #[inline(never)]
+    pub(super) fn observe_channel(&mut self, raw: u8) -> bool {
+        let status = ChanStat::from_raw(raw);
+        let sound = status & (ChanStat::RESET_PORT | ChanStat::FRAMER) == self.agenda.get();
+        if sound {
+            self.supply.flags = self.supply.flags & LATCHED | status;
+        }
+        sound
     }
 }

@@ -7,7 +7,7 @@
 //! the cause: only replies and faults are unmasked, and the forecast rules out the other port.
 //! Otherwise the driver first looks, with a two-byte read.
 
-mod backlog;
+mod agenda;
 mod exchange;
 mod forecast;
 mod health;
@@ -18,134 +18,110 @@ mod supply;
 use embedded_hal::spi::Operation;
 use iolink_phy::{Instant, LineError, MasterEvent, Reply};
 
-use self::backlog::{Backlog, PORT_RESET, chore};
-use self::exchange::Scene;
-use self::forecast::{reached, since};
-use self::port::{FRAME_LEN, Phase, Port};
+pub(crate) use self::agenda::READ;
+use self::agenda::{Job, SCAN, set};
+use self::forecast::{is_ahead, reached, since};
+pub(crate) use self::port::Mode;
+use self::port::{Phase, Port, READY, REPLY_HEAD};
 use crate::Config;
-use crate::register::{
-    ChanStat, Clock, CqCtrl, CqErr, DeviceDly, Interrupt, InterruptEn, IoStCfg, Register,
-    RxFifoLvl, TxRxData,
-};
+use crate::register::{InterruptEn, LedCtrl, Register, RevId, Status};
 
-/// In the command byte.
-const READ: u8 = 0x80;
-/// In the first byte on MISO: IRQ is asserted. Bits 3 to 0 are the error and ready flags of B and A.
-const IRQ: u8 = 0x10;
-const READY: u8 = 0x05;
+/// The interrupts that the driver works with.
+pub(crate) const INTERRUPTS: InterruptEn = InterruptEn::STATUS
+    .union(InterruptEn::RX_READY_A)
+    .union(InterruptEn::RX_READY_B);
 
-/// Replies for which IRQ is not trusted after it was asserted by something else.
-const DOUBT_REPLIES: u16 = 4096;
 /// How often an IRQ that is not trusted makes the driver look while no reply can be waiting.
 const FOREIGN_INTERVAL_US: u32 = 1_000;
 /// The pause after a bus or pin error.
 const RETRY_US: u32 = 500;
+/// Ticks for which a reply vouches for the chip. They span more than the longest cycle.
+const VOUCHED_TICKS: u8 = 3;
 
-/// One SPI transaction. It comes with a port, or for `Write` with a slot of the backlog.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Transfer {
-    Fetch,
-    Load,
-    /// Reads InterruptEn, for the status byte and to see that the chip is alive.
-    Look,
-    Start,
-    Write,
-    Drain,
-    Level,
-    Wake,
-    WakeState,
-    Sample,
-    Errors,
-    Delay,
-    Acknowledge,
-    Channels,
-    Status,
-    /// A register access of the user's.
-    Direct,
-}
-
+/// What `poll` is to do. All but `Again` and `Idle` concern the engine's present port.
+#[derive(Clone, Copy)]
 pub(crate) enum Step {
-    Transfer(Transfer, u8),
+    Do(Job),
     /// The state has changed; ask again.
     Again,
-    /// The buffer holds this port's reply.
-    Reply(u8),
-    Event(u8, MasterEvent<'static>),
     Idle,
     NotResponding,
-}
-
-/// What has been done since `poll` last returned `None`. It bounds the work of a run of polls.
-mod done {
-    /// The last status byte showed IRQ released.
-    pub const QUIET: u8 = 1;
-    pub const LOOK: u8 = 1 << 1;
-    pub const ACKNOWLEDGE: u8 = 1 << 2;
-    /// For port A; the next bit is for port B.
-    pub const DRAIN: u8 = 1 << 6;
-    pub const REPLY: u8 = 1 << 4;
-    pub const RESTORE: u8 = 1 << 5;
+    Reply,
+    /// A wake-up has ended, or a message has failed.
+    Outcome,
+    Input,
+    Faults,
+    Reset,
 }
 
 #[derive(Debug)]
 #[repr(C)] // What each cycle needs comes first, where a Cortex-M0 reaches it in one instruction.
 pub(crate) struct Engine {
-    pending: Option<(Transfer, u8)>,
+    /// The bytes of a register access.
+    bytes: [u8; 3],
+    pending: Option<Job>,
+    /// The port that is being served.
+    index: u8,
     /// The chip's address, in its place in the command byte.
     address: u8,
-    /// The first byte of the last transaction.
-    status: u8,
-    done: u8,
-    /// The last poll left nothing to do, and no request has come since.
-    idle: bool,
-    /// IRQ was asserted when the last poll ended, or is not wired.
-    blind: bool,
-    shared_irq: bool,
-    /// A fault lasts, or L+ is rising, so scans go on however well the ports run.
-    watching: bool,
-    /// The clock has had its time to start.
-    warm: bool,
-    /// `scan_at` is set.
-    timed: bool,
-    revision: u8,
+    /// IRQ was asserted at the last step, or is not wired.
+    asserted: bool,
+    /// The ports' flags were read at `now`.
+    looked: bool,
+    /// IRQ is wired, and to this chip alone.
+    own_irq: bool,
+    /// Replies for which IRQ is not trusted, since something else has asserted it.
     doubt: u16,
+    /// Ticks until the chip has to be checked.
+    vouched: u8,
+    /// Ticks since the chip was set up, up to `health::WARM`.
+    age: u8,
+    /// The chip was restored since `poll` last ran out of work.
+    restored: bool,
+    /// The latched flags of Status that the user has read.
+    latched: Status,
     now: Instant,
     deadline: Instant,
-    scan_at: Instant,
-    /// The time of the last transaction.
-    heard: Instant,
+    tick_at: Instant,
+    look_at: Instant,
     input_interval_us: u32,
-    backlog: Backlog,
     ports: [Port; 2],
-    buffer: [u8; FRAME_LEN],
+    revision: RevId,
 }
 
 impl Engine {
-    #[inline]
-    pub fn new(config: &Config) -> Self {
+    /// For a chip whose ports have been reset, and whose InterruptEn and Clock are written.
+    #[inline(always)]
+    pub fn new(config: &Config, wired: bool, revision: RevId) -> Self {
         let [a, b] = &config.ports;
-        Self {
+        let mut engine = Self {
+            bytes: [0; 3],
             pending: None,
-            address: config.address << 5,
-            status: 0,
-            done: 0,
-            idle: false,
-            blind: false,
-            shared_irq: config.shared_irq,
-            watching: false,
-            warm: false,
-            timed: false,
-            revision: 0,
+            index: 0,
+            address: config.select(),
+            asserted: false,
+            looked: false,
+            own_irq: wired && !config.shared_irq,
             doubt: 0,
+            vouched: 0,
+            age: 0,
+            restored: false,
+            latched: Status::empty(),
             now: Instant::default(),
             deadline: Instant::default(),
-            scan_at: Instant::default(),
-            heard: Instant::default(),
+            tick_at: Instant::default(),
+            look_at: Instant::default(),
             input_interval_us: config.input_interval_us,
-            backlog: Backlog::new(config),
-            ports: [Port::new(0, a), Port::new(1, b)],
-            buffer: [0; FRAME_LEN],
-        }
+            ports: [Port::new(a), Port::new(b)],
+            revision,
+        };
+        let shared = &mut engine.ports[0].agenda;
+        shared.jobs |= set!(Drivers, Leds);
+        shared.preset(INTERRUPTS);
+        shared.preset(config.clock);
+        shared.preset(config.drivers);
+        shared.preset(LedCtrl::from_raw(a.leds.raw() | b.leds.raw() << 4));
+        engine
     }
 
     #[inline]
@@ -153,25 +129,27 @@ impl Engine {
         self.deadline
     }
 
+    /// Whether the last poll left IRQ asserted.
     #[inline]
     pub fn is_blind(&self) -> bool {
-        self.blind
+        self.asserted
     }
 
-    /// Whether a poll has nothing to do unless IRQ is asserted.
     #[inline]
-    pub fn is_resting(&self, now: Instant) -> bool {
-        self.idle && !self.blind && !reached(now, self.deadline)
+    fn trusts_irq(&self) -> bool {
+        self.own_irq && self.doubt == 0
+    }
+
+    #[inline]
+    fn port(&mut self) -> &mut Port {
+        select(&mut self.ports, self.index)
     }
 
     /// Starts a poll. Until it ends well, the deadline is that of a retry.
     #[inline]
     pub fn begin(&mut self, now: Instant) {
-        if now != self.now {
-            self.done &= !done::LOOK;
-        }
+        self.looked &= now == self.now;
         self.now = now;
-        self.idle = false;
         self.deadline = now.after_us(RETRY_US);
         self.recover();
     }
@@ -179,208 +157,145 @@ impl Engine {
     /// Makes up for a transaction that may have been carried out in full, in part or not at all.
     #[inline]
     pub fn recover(&mut self) {
-        if let Some((transfer, index)) = self.pending {
-            self.make_up_for(transfer, index);
+        if let Some(job) = self.pending {
+            self.make_up_for(job);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn make_up_for(&mut self, transfer: Transfer, index: u8) {
+    fn make_up_for(&mut self, job: Job) {
         self.pending = None;
-        self.done &= !done::QUIET;
-        let port = select(&mut self.ports, index);
-        match transfer {
-            Transfer::Fetch | Transfer::Load | Transfer::Start => {
-                port.fail(self.now, LineError::Lost, true, &mut self.backlog);
-            }
-            // Flags may have been cleared unseen.
-            Transfer::Acknowledge | Transfer::Direct => self.backlog.chores |= chore::SCAN,
-            _ => {}
+        let (now, port) = (self.now, self.port());
+        // Flags may have been cleared unseen.
+        port.agenda.jobs |= SCAN;
+        if job >= Job::Load && port.in_flight() {
+            port.fail(now, LineError::Lost);
         }
     }
 
     /// What to do next. `asserted` is the state of IRQ, and true if that is not `wired`.
     #[inline]
     pub fn next(&mut self, wired: bool, asserted: bool) -> Step {
-        if !self.backlog.is_empty() {
-            return self.next_chore();
+        self.asserted = asserted;
+        let (now, [a, b]) = (self.now, &self.ports);
+        let jobs = a.agenda.jobs | b.agenda.jobs;
+        if jobs == set!(Load) {
+            self.index = u8::from(a.agenda.jobs == 0);
+            return Step::Do(Job::Load);
         }
-        let now = self.now;
-        let trusted = wired && !self.shared_irq && self.doubt == 0;
-        let looked = self.done & done::LOOK != 0;
-        for index in 0..2 {
-            let [a, b] = &mut self.ports;
-            let (port, other) = if index == 0 { (a, b) } else { (b, a) };
-            if port.is_waiting(now) {
-                continue;
-            }
-            let scene = Scene {
-                now,
-                looked,
-                line_idle: !asserted,
-                may_drain: self.done & done::DRAIN << index == 0,
-                neighbour: (trusted && other.timer.is_some()).then_some(&other.forecast),
-            };
-            if let Some(step) = port.step(&scene, &mut self.backlog) {
-                return step;
-            }
+        let until = |time| since(time, now).cast_signed();
+        let wait = until(a.due).min(until(b.due)).min(until(self.tick_at));
+        let mut wait = wait.cast_unsigned();
+        let mut look = !is_ahead(wait);
+        if (jobs != 0 || look)
+            && let Some(step) = self.attend()
+        {
+            return step;
         }
 
-        let quiet = self.done & done::QUIET != 0;
-        let [a, b] = &self.ports;
+        if asserted && !self.looked {
+            let [a, b] = &self.ports;
+            let [by_a, by_b] = [a, b].map(|port| reached(now, port.forecast.opens));
+            if self.trusts_irq() {
+                let port = if by_a { a } else { b };
+                if by_a != by_b && port.phase < Phase::Overdue && port.seen == 0 {
+                    self.index = by_b.into();
+                    return Step::Do(Job::Fetch);
+                }
+                look = true;
+            }
+            look |= !wired || by_a || by_b || reached(now, self.look_at);
+        }
+        if look {
+            return Step::Do(Job::Look);
+        }
         if asserted {
-            let (by_a, by_b) = (a.may_be_ready(now), b.may_be_ready(now));
-            let port = if by_a { a } else { b };
-            if trusted
-                && by_a != by_b
-                && port.phase == Phase::Expected
-                && !port.bad_reply
-                && self.status & (IRQ | READY) != IRQ
-            {
-                return Step::Transfer(Transfer::Fetch, port.index);
+            // IRQ will not tell of a reply.
+            for port in self.ports.iter().filter(|port| port.in_flight()) {
+                wait = wait.min(port.forecast.next_look(now));
             }
-            let plausible = by_a || by_b || since(now, self.heard) >= FOREIGN_INTERVAL_US;
-            if !looked && (trusted || !quiet && (plausible || !wired)) {
-                return Step::Transfer(Transfer::Look, u8::from(wired) << 1);
+            if wired {
+                wait = wait.min(FOREIGN_INTERVAL_US);
             }
         }
-
-        if self.done & done::REPLY != 0 && (quiet || !asserted) && !self.watching {
-            // A reply shows that the chip is alive, and a released IRQ that it has no new fault.
-            self.scan_at = now.after_us(health::SCAN_AFTER_REPLY_US);
-        }
-        if !self.timed || reached(now, self.scan_at) {
-            return self.start_scan();
-        }
-        let mut deadline = self.scan_at;
-        if wired && asserted {
-            deadline = deadline.earlier(now.after_us(FOREIGN_INTERVAL_US));
-        }
-        self.deadline = b.deadline(now, asserted, a.deadline(now, asserted, deadline));
-        (self.idle, self.blind, self.done) = (true, asserted, 0);
+        self.deadline = now.after_us(wait);
+        (self.looked, self.restored) = (false, false);
         Step::Idle
     }
 
     /// Notes a transaction and lays out its bytes.
     #[inline]
-    pub fn operation(&mut self, transfer: Transfer, index: u8) -> Operation<'_, u8> {
-        self.pending = Some((transfer, index));
-        let (command, value, len) = match transfer {
-            Transfer::Load => {
-                let port = select(&mut self.ports, index);
-                port.frame[0] = self.address | TxRxData::ADDRESS | index;
-                let len = (3 + usize::from(port.message_len())).min(FRAME_LEN);
-                return Operation::Transfer(
-                    self.buffer.get_mut(..len).unwrap_or_default(),
-                    port.frame.get(..len).unwrap_or_default(),
-                );
+    pub fn operation(&mut self, job: Job) -> Operation<'_, u8> {
+        self.pending = Some(job);
+        let command = self.address | self.index;
+        let lay_out = |bytes: &mut [u8], job: Job| {
+            if let Some(first) = bytes.first_mut() {
+                *first = command | job.code();
             }
-            Transfer::Fetch => {
-                let len = 2 + select(&mut self.ports, index).reply_len() % 0x80;
-                (READ | TxRxData::ADDRESS | index, 0, len)
-            }
-            _ => self.register_access(transfer, index),
         };
-        self.lay_out(command, value, len)
-    }
-
-    #[inline]
-    fn lay_out(&mut self, command: u8, value: u8, len: u8) -> Operation<'_, u8> {
-        let bytes = self.buffer.get_mut(..len.into()).unwrap_or_default();
-        if let [first, second, rest @ ..] = bytes {
-            (*first, *second) = (self.address | command, value);
-            rest.fill(0);
+        match job {
+            Job::Load => {
+                let bytes = self.port().message();
+                lay_out(bytes, Job::Load);
+                Operation::Write(bytes)
+            }
+            // The chip ignores MOSI after the command of a read.
+            Job::Fetch => {
+                let bytes = self.port().reply();
+                lay_out(bytes, Job::Fetch);
+                Operation::TransferInPlace(bytes)
+            }
+            _ => Operation::TransferInPlace(self.register_access(job)),
         }
-        Operation::TransferInPlace(bytes)
-    }
-
-    /// The command, the second byte and the length.
-    #[inline(never)]
-    fn register_access(&mut self, transfer: Transfer, index: u8) -> (u8, u8, u8) {
-        let control = select(&mut self.ports, index).control();
-        let command = |control: CqCtrl| (CqCtrl::ADDRESS | index, control.raw(), 2);
-        let (address, len) = match transfer {
-            Transfer::Write if index & !1 == PORT_RESET => {
-                return (ChanStat::ADDRESS | index, ChanStat::RESET_PORT.raw(), 2);
-            }
-            Transfer::Write => return (index, self.backlog.raw(index), 2),
-            Transfer::Start => return command(control.with_send(true)),
-            Transfer::Wake => return command(control.with_establish(true)),
-            Transfer::Drain => (TxRxData::ADDRESS | index, 2),
-            Transfer::Level => (RxFifoLvl::ADDRESS | index, 2),
-            Transfer::WakeState => (CqCtrl::ADDRESS | index, 2),
-            Transfer::Sample => (IoStCfg::ADDRESS | index, 2),
-            Transfer::Errors => (CqErr::ADDRESS | index, 2),
-            Transfer::Delay => (DeviceDly::ADDRESS | index, 2),
-            Transfer::Acknowledge => (Interrupt::ADDRESS, 3),
-            Transfer::Channels => (ChanStat::ADDRESS, 3),
-            Transfer::Status => (Clock::ADDRESS, 3),
-            _ => (InterruptEn::ADDRESS, 2),
-        };
-        (READ | address, 0, len)
     }
 
     /// Takes in a complete transaction.
     #[inline]
-    pub fn complete(&mut self, transfer: Transfer, index: u8) -> Step {
-        self.take_status();
-        let port = select(&mut self.ports, index);
-        match transfer {
-            Transfer::Load => port.loaded(self.now, &mut self.backlog),
-            Transfer::Fetch => {
-                if port.fetched(self.now, port.ready, self.buffer[1], &mut self.backlog) {
-                    self.done |= done::REPLY;
-                    self.doubt = self.doubt.saturating_sub(1);
-                    return Step::Reply(index);
-                }
-                self.judge_line();
-            }
-            _ => return self.complete_register_access(transfer, index),
+    pub fn complete(&mut self, job: Job) -> Step {
+        self.pending = None;
+        match job {
+            Job::Load => self.port().agenda.jobs &= !set!(Load),
+            Job::Fetch if self.fetched() => return Step::Reply,
+            Job::Fetch => {}
+            _ => return self.complete_register_access(job),
         }
         Step::Again
     }
 
-    #[inline(never)]
-    fn take_status(&mut self) {
-        let status = self.buffer[0];
-        (self.pending, self.status, self.heard) = (None, status, self.now);
-        if status & 0x0F != 0 {
-            let [a, b] = &mut self.ports;
-            a.ready |= status & 1 != 0;
-            a.bad_reply |= status & 2 != 0;
-            b.ready |= status & 4 != 0;
-            b.bad_reply |= status & 8 != 0;
-        }
-        if status & IRQ == 0 {
-            self.done |= done::QUIET;
-        } else {
-            self.done &= !done::QUIET;
-            if status & READY == 0 && self.done & done::ACKNOWLEDGE == 0 {
-                self.backlog.chores |= chore::ACKNOWLEDGE;
-            }
-        }
-    }
-
-    /// After a transaction that IRQ caused: if the chip denies it, the line is shared or stuck.
-    fn judge_line(&mut self) {
-        if self.status & IRQ == 0 {
-            self.doubt = DOUBT_REPLIES;
-        }
-    }
-
-    /// The outcome of the reply in the buffer.
     #[inline]
-    pub fn reply(&mut self, index: u8) -> MasterEvent<'_> {
-        let port = select(&mut self.ports, index);
-        let octets = self.buffer.get(2..2 + usize::from(port.reply_len()));
-        match Reply::parse(octets.unwrap_or_default()) {
-            Ok(reply) => MasterEvent::Reply(reply),
-            Err(error) => {
-                port.stop(false, &mut self.backlog);
-                MasterEvent::Failed(error)
-            }
+    fn fetched(&mut self) -> bool {
+        let (now, alone) = (self.now, READY << (2 * (self.index & 1)));
+        let port = self.port();
+        let [status, count, ..] = *port.reply() else {
+            return false;
+        };
+        if status & 0x0F == alone {
+            port.seen |= READY;
+        } else {
+            self.observe_status_byte(status);
         }
+        self.doubt = self.doubt.saturating_sub(1);
+        if self.asserted {
+            // IRQ works, so it would tell of a fault.
+            self.vouched = VOUCHED_TICKS;
+        }
+        self.port().fetched(now, count)
+    }
+
+    /// The event that a step stands for, with its port.
+    #[inline]
+    pub fn event(&mut self, step: Step) -> (u8, MasterEvent<'_>) {
+        let index = self.index;
+        if !matches!(step, Step::Reply) {
+            return (index, self.report(step));
+        }
+        let octets = self.port().reply().get(REPLY_HEAD..);
+        let reply = Reply::parse(octets.unwrap_or_default());
+        (
+            index,
+            reply.map_or_else(MasterEvent::Failed, MasterEvent::Reply),
+        )
     }
 }
 

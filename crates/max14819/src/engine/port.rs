@@ -1,27 +1,24 @@
-//! One port: its mode, its wake-up, and the requests made of it.
+//! One port: its state, its mode and its wake-up.
 
-use iolink_phy::{
-    CycleTime, Instant, LineError, MAX_MESSAGE_LEN, MasterEvent, Message, Pace, PortMode, Rate,
-    Refusal,
-};
+use iolink_phy::{CycleTime, Instant, LineError, MAX_REPLY_LEN, Rate, Refusal};
 
-use super::backlog::{Backlog, chore};
-use super::forecast::Forecast;
+use super::agenda::{Agenda, Job, PORT_SETTINGS, SCAN, set};
+use super::forecast::{Forecast, Tolerance};
 use super::supply::Supply;
 use crate::config::MAX_TIMED_RESPONSE_BITS;
 use crate::register::{
-    ChanStat, CqCfg, CqCtrl, CqErr, DeviceDly, InterruptEn, IoStCfg, MsgCtrl, PullCurrent,
-    Register, TrigAssgn,
+    ChanStat, ComRate, CqCfg, CqCtrl, CqErr, DeviceDly, IoStCfg, MsgCtrl, PullCurrent, Register,
+    TrigAssgn,
 };
 use crate::{Keep, PortConfig};
 
-/// The command byte and the two lengths, then the message.
-pub(crate) const FRAME_LEN: usize = 3 + MAX_MESSAGE_LEN;
-
-/// Repeats of a message before the chip keeps it. Keeping and letting go cost three transactions.
-pub(super) const KEEP_AFTER: u8 = 8;
-/// The repeat at which the forecast of a kept message is checked, and the count goes round.
-pub(super) const AUDIT_AT: u8 = KEEP_AFTER + 15;
+/// Ahead of a message: the command byte and the two lengths.
+pub(super) const MESSAGE_HEAD: usize = 3;
+/// Ahead of a reply: the status byte and the length.
+pub(super) const REPLY_HEAD: usize = 2;
+/// The most octets of a message and its reply that fit a frame side by side.
+pub(super) const SIDE_BY_SIDE: usize = 2 + MAX_REPLY_LEN;
+pub(super) const FRAME_LEN: usize = MESSAGE_HEAD + REPLY_HEAD + SIDE_BY_SIDE;
 
 /// How often EstCom is read. WURQInt is left masked: it does not name the port, and IRQ would no
 /// longer mean that the other port has its reply.
@@ -29,361 +26,289 @@ pub(super) const WAKE_INTERVAL_US: u32 = 2_000;
 /// Readings after which the sequencer counts as stuck; it needs 0.4 s at most.
 const WAKE_READINGS: u8 = 250;
 
+/// A port's two flags in the status byte.
+pub(super) const READY: u8 = 1;
+pub(super) const BAD_REPLY: u8 = 2;
+
+/// CQCtrl as `Job::Clear` writes it for a port with no rate.
+const CLEAR: CqCtrl = CqCtrl::RESET.with_reset_tx(true).with_reset_rx(true);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Off,
+    Input,
+    Output(bool),
+    Link,
+    /// The MCU's UART works C/Q.
+    Pins,
+}
+
+/// Up to `Overdue`, a message is in flight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Phase {
-    /// A message is with the chip, and goes out as forecast.
+    /// The timer sends the message.
     Expected,
-    /// A message is with the chip, and goes out at an unknown time.
-    Unscheduled,
-    /// As `Unscheduled`, and the next deadline is the last.
+    /// CQSend does.
+    Started,
+    /// As `Expected`, in the place of a kept message that may have gone out once more.
+    Swapped,
+    /// The message goes out at an unknown time, and the next deadline is the last.
     Overdue,
     Idle,
     Queued,
-    /// Queued, and not to be started before `due`.
+    /// Queued, and not to be started before it is due.
     Held,
-    /// In the FIFO, waiting for CQSend.
-    Loaded,
-    /// The failure is reported once its cause has been read.
-    Failed,
     WakeWanted,
     Waking,
     /// The wake-up's outcome is to be reported.
     Woken,
-    /// A digital input that has not been read yet.
-    NewInput,
-    Input,
+    /// The failure is reported once its cause has been read.
+    Failed,
 }
 
-/// A wait that runs beside the phase, until `watch_at`.
+/// A wait for the end of any exchange that is on the line now. With a message in flight, no reply
+/// should come during it. Without one, the port is cleared after it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Watch {
     None,
-    /// A kept reply must not be there before its time, or the driver may be a reply behind.
-    Audit,
-    /// A kept message was replaced. `now` may be stale, so the next one dates that.
-    SwapDate,
-    /// A reply before this time may answer the message that was replaced.
-    Swap,
-    /// An exchange was cut short, and may still be on the line.
-    Cut,
-    /// As `SwapDate`.
-    CutDate,
-    /// The line is quiet from this time on.
-    Settle,
+    Wanted,
+    /// `now` may be stale, so the wait counts from the next.
+    Undated,
+    Running,
 }
 
-/// How a message differs from the one before.
+/// What the messages of a run have in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Change {
-    None,
-    Content,
-    /// The message's length, but not the reply's.
-    MessageLength,
-    ReplyLength,
+pub(super) struct Run {
+    /// `CycleTime`'s octet; 0 for a single message.
+    pub cycle: u8,
+    /// Of message and reply together; 0 for no run.
+    pub octets: u8,
+}
+
+impl Run {
+    pub const NONE: Self = Self {
+        cycle: 0,
+        octets: 0,
+    };
+
+    #[inline]
+    pub fn period(self) -> u32 {
+        CycleTime::from_octet(self.cycle).map_or(0, CycleTime::as_us)
+    }
 }
 
 #[derive(Debug)]
 #[repr(C)] // What each cycle needs comes first, where a Cortex-M0 reaches it in one instruction.
 pub(super) struct Port {
-    pub index: u8,
+    pub agenda: Agenda,
     pub phase: Phase,
     pub watch: Watch,
-    pub change: Change,
-    /// Seen since the FIFO was last read or reset. Reading Interrupt may clear the chip's flags.
-    pub ready: bool,
-    pub bad_reply: bool,
-    /// The chip repeats the message.
-    pub kept: bool,
-    /// The message has replaced a kept one, which may have gone out once more.
-    pub swapped: bool,
-    pub repeats: u8,
-    pub keep: Keep,
-    pub keepable: bool,
-    pub rate: Option<Rate>,
-    /// The cycle asked for.
-    pub cycle: Option<CycleTime>,
-    /// The cycle that the chip's timer is set to run.
-    pub timer: Option<CycleTime>,
-    /// The trigger that the next message waits for.
-    pub trigger: Option<u8>,
-    /// The loaded message waits for its trigger.
-    pub armed: bool,
-    /// The last message was cyclic, so a new run keeps its distance.
-    pub paced: bool,
+    /// `READY` and `BAD_REPLY` as seen so far. Reading Interrupt may clear the chip's flags.
+    pub seen: u8,
+    /// The repeats of a message that may be kept, or the readings of a wake-up.
+    pub count: u8,
+    /// The run that the timer can go on with.
+    pub running: Run,
+    /// The run that the last message belongs to.
+    pub wanted: Run,
+    pub tolerance: Tolerance,
+    /// The longest message that may be kept.
+    pub keep_len: u8,
+    pub mode: Mode,
+    /// The last level of a digital input.
+    pub level: Option<bool>,
+    /// When the phase or the watch needs attention.
     pub due: Instant,
-    pub watch_at: Instant,
     pub forecast: Forecast,
-    pub mode: PortMode,
-    pub pin_mode: bool,
-    invert_pins: bool,
+    pub supply: Supply,
+    /// What the next message waits for.
+    pub trigger: TrigAssgn,
     pub sio: CqCfg,
     pub response_bits: u8,
-    pub wake_readings: u8,
-    pub level: bool,
-    /// The cause of a failure, unless the chip knows better.
+    invert_pins: bool,
+    /// The cause of a failure. With `NoReply`, the chip may know better.
     pub cause: LineError,
     pub errors: CqErr,
-    /// Some of the failed reply had come.
-    pub partial: bool,
-    pub supply: Supply,
+    /// The message at its start, and the reply at its end.
     pub frame: [u8; FRAME_LEN],
 }
 
 impl Port {
-    #[inline]
-    pub fn new(index: u8, config: &PortConfig) -> Self {
+    /// A port that has been reset, with its settings still to be written.
+    #[inline(always)]
+    pub fn new(config: &PortConfig) -> Self {
+        let mut agenda = Agenda {
+            jobs: PORT_SETTINGS | set!(Drain),
+            values: [0; _],
+        };
+        agenda.store(Job::Reset, ChanStat::RESET_PORT.raw());
+        agenda.preset(CLEAR);
+        agenda.preset(CqCfg::RESET.with_disabled(true));
+        agenda.preset(config.di);
+        agenda.preset(config.supply);
+        agenda.preset(config.messages);
+        agenda.preset(config.delays);
         Self {
-            index,
+            agenda,
             phase: Phase::Idle,
             watch: Watch::None,
-            change: Change::ReplyLength,
-            ready: false,
-            bad_reply: false,
-            kept: false,
-            swapped: false,
-            repeats: 0,
-            keep: config.keep,
-            keepable: false,
-            rate: None,
-            cycle: None,
-            timer: None,
-            trigger: None,
-            armed: false,
-            paced: false,
+            seen: 0,
+            count: 0,
+            running: Run::NONE,
+            wanted: Run::NONE,
+            tolerance: Tolerance::default(),
+            keep_len: match config.keep {
+                Keep::Never => 0,
+                Keep::WithoutOutputs => 2,
+                Keep::WithOutputs => u8::MAX,
+            },
+            mode: Mode::Off,
+            level: None,
             due: Instant::default(),
-            watch_at: Instant::default(),
             forecast: Forecast::default(),
-            mode: PortMode::Off,
-            pin_mode: false,
-            invert_pins: config.invert_pins,
+            supply: Supply::default(),
+            trigger: TrigAssgn::RESET,
             sio: config.sio,
             response_bits: config.response_bits,
-            wake_readings: 0,
-            level: false,
+            invert_pins: config.invert_pins,
             cause: LineError::NoReply,
             errors: CqErr::RESET,
-            partial: false,
-            supply: Supply::default(),
             frame: [0; FRAME_LEN],
         }
     }
 
     #[inline]
     pub fn in_flight(&self) -> bool {
-        matches!(
-            self.phase,
-            Phase::Expected | Phase::Unscheduled | Phase::Overdue
-        )
+        self.phase <= Phase::Overdue
+    }
+
+    /// Whether the chip repeats the message.
+    #[inline]
+    pub fn is_kept(&self) -> bool {
+        self.agenda.get::<MsgCtrl>().keep()
     }
 
     #[inline]
-    pub fn is_settling(&self) -> bool {
-        matches!(self.watch, Watch::Cut | Watch::CutDate | Watch::Settle)
-    }
-
-    #[inline]
-    pub fn message_len(&self) -> u8 {
-        self.frame[2]
-    }
-
-    #[inline]
-    pub fn reply_len(&self) -> u8 {
-        self.frame[1]
+    pub fn is_armed(&self) -> bool {
+        self.agenda.get::<TrigAssgn>() != TrigAssgn::RESET
     }
 
     /// CQCtrl with no command: what every write of it must carry.
     #[inline]
     pub fn control(&self) -> CqCtrl {
-        CqCtrl::RESET
-            .with_rate(self.rate.into())
-            .with_cycle_timer(self.timer.is_some())
+        CqCtrl::from_raw(self.agenda.get::<CqCtrl>().raw() & !CLEAR.raw())
     }
 
-    pub fn clear_fifos(&self, backlog: &mut Backlog) {
-        let control = self.control().with_reset_tx(true).with_reset_rx(true);
-        backlog.put(self.index, control);
+    #[inline]
+    pub fn rate(&self) -> Option<Rate> {
+        self.control().rate().into()
     }
 
-    pub fn set_kept(&mut self, kept: bool, backlog: &mut Backlog) {
-        self.kept = kept;
-        backlog.modify(self.index, |messages: MsgCtrl| messages.with_keep(kept));
+    /// Sets the rate that every later command carries.
+    #[inline]
+    pub fn set_rate(&mut self, rate: ComRate) {
+        self.agenda.preset(CLEAR.with_rate(rate));
     }
 
-    pub fn disarm(&mut self, backlog: &mut Backlog) {
-        if core::mem::take(&mut self.armed) {
-            backlog.put(self.index, TrigAssgn::RESET);
-        }
-    }
-
-    /// Stops the timer and clears the FIFOs and error flags. `busy` says that an exchange may be on
-    /// the line; all is then done again when that is over.
-    #[cold]
+    /// Stops the timer and clears the FIFOs and error flags. If an exchange may be on the line, all
+    /// is done again when that is over.
     #[inline(never)]
-    pub fn stop(&mut self, busy: bool, backlog: &mut Backlog) {
-        if core::mem::take(&mut self.swapped) || busy || self.kept {
-            self.watch = Watch::Cut;
-        } else if !self.is_settling() {
-            self.watch = Watch::None;
+    pub fn stop(&mut self) {
+        if self.in_flight() || self.is_kept() {
+            self.watch = Watch::Wanted;
         }
-        self.timer = None;
-        self.repeats = 0;
-        self.set_kept(false, backlog);
-        self.disarm(backlog);
-        self.clear_fifos(backlog);
-        backlog.chores |= (chore::ERRORS | chore::DELAY) << (self.index & 1) | chore::ACKNOWLEDGE;
+        (self.running, self.seen) = (Run::NONE, 0);
+        let agenda = &mut self.agenda;
+        agenda.preset(agenda.get::<CqCtrl>().with_cycle_timer(false));
+        agenda.jobs &= !set!(Wake, Load, Start);
+        agenda.jobs |= set!(Drain, Clear, Errors, Late, Acknowledge);
+        agenda.modify(|messages: MsgCtrl| messages.with_keep(false));
+        agenda.set(TrigAssgn::RESET);
     }
 
     /// Ends all communication, without an outcome.
-    #[cold]
     #[inline(never)]
-    pub fn disconnect(&mut self, backlog: &mut Backlog) {
+    pub fn disconnect(&mut self) {
         if self.phase == Phase::Waking {
             // The datasheet names no other way to stop the sequencer.
-            backlog.reset_port(self.index);
+            self.agenda.jobs |= set!(Reset) | PORT_SETTINGS;
+            self.supply.restart();
+            self.set_waking(false);
         }
-        self.rate = None;
-        self.paced = false;
-        self.trigger = None;
-        self.stop(self.in_flight(), backlog);
-        self.set_waking(false, backlog);
-        self.phase = match self.mode {
-            PortMode::DigitalInput => Phase::NewInput,
-            _ => Phase::Idle,
-        };
+        self.stop();
+        self.set_rate(ComRate::Undetected);
+        (self.phase, self.level) = (Phase::Idle, None);
+        (self.trigger, self.forecast.period) = (TrigAssgn::RESET, 0);
     }
 
     /// Sets the chip up for the sequencer, or for messages again.
-    fn set_waking(&self, waking: bool, backlog: &mut Backlog) {
+    #[inline(never)]
+    pub fn set_waking(&mut self, waking: bool) {
+        // The reply to a probe is masked, so as not to pass for the other port's. That write would
+        // hide a reset that came before it, but the scan shows it.
+        self.agenda.jobs |= set!(Interrupts) | SCAN;
         // An unanswered probe must time out, even where the driver times messages itself.
         if self.response_bits > MAX_TIMED_RESPONSE_BITS {
-            backlog.modify(self.index, |delays: DeviceDly| delays.with_timer(waking));
+            self.agenda
+                .modify(|delays: DeviceDly| delays.with_timer(waking));
         }
-        // The reply to a probe must not pass for the other port's.
-        let ready = InterruptEn::from_raw(InterruptEn::RX_READY_A.raw() << (self.index & 1));
-        backlog.modify(0, |mut enabled: InterruptEn| {
-            enabled.set(ready, !waking);
-            enabled
-        });
     }
 
-    pub fn set_mode(&mut self, mode: PortMode, pin_mode: bool, backlog: &mut Backlog) {
-        let framed = self.mode == PortMode::IoLink;
-        (self.mode, self.pin_mode) = (mode, pin_mode);
-        if framed {
-            self.disconnect(backlog);
+    #[inline]
+    pub fn set_mode(&mut self, mode: Mode) {
+        if core::mem::replace(&mut self.mode, mode) == Mode::Link {
+            self.disconnect();
         }
-        let input = mode == PortMode::DigitalInput;
-        self.phase = if input { Phase::NewInput } else { Phase::Idle };
-
+        self.level = None;
         let link = CqCfg::RESET
             .with_push_pull(true)
             .with_current(PullCurrent::Ua5000)
             .with_filter(self.sio.filter());
         // An input sets the idle Tx, so that the register read with each level is never all zeros.
         let (driver, tx_enable, tx) = match mode {
-            PortMode::IoLink => (link, false, false),
-            PortMode::DigitalInput => (self.sio.with_disabled(true), false, true),
-            PortMode::DigitalOutput(high) => (self.sio.with_disabled(false), true, !high),
-            _ if pin_mode => (link, false, false),
-            _ => (CqCfg::RESET.with_disabled(true), false, false),
+            Mode::Link | Mode::Pins => (link, false, false),
+            Mode::Input => (self.sio.with_disabled(true), false, true),
+            Mode::Output(high) => (self.sio.with_disabled(false), true, !high),
+            Mode::Off => (CqCfg::RESET.with_disabled(true), false, false),
         };
         let mut framer = ChanStat::empty();
-        framer.set(ChanStat::FRAMER, mode == PortMode::IoLink);
-        backlog.modify(self.index, |_| framer);
-        backlog.modify(self.index, |_| driver);
-        backlog.modify(self.index, |io: IoStCfg| {
-            io.with_tx_enable(tx_enable).with_tx(tx)
-        });
+        framer.set(ChanStat::FRAMER, mode == Mode::Link);
+        let agenda = &mut self.agenda;
+        agenda.set(framer);
+        agenda.set(driver);
+        agenda.modify(|io: IoStCfg| io.with_tx_enable(tx_enable).with_tx(tx));
         if self.invert_pins {
-            backlog.modify(self.index, |m: MsgCtrl| m.with_invert(pin_mode));
+            agenda.modify(|messages: MsgCtrl| messages.with_invert(mode == Mode::Pins));
         }
     }
 
-    pub fn wake_up(&mut self, backlog: &mut Backlog) -> Result<(), Refusal> {
-        if self.mode != PortMode::IoLink {
+    #[inline]
+    pub fn wake_up(&mut self) -> Result<(), Refusal> {
+        if self.mode != Mode::Link {
             return Err(Refusal::WrongMode);
         }
         // A sequence that is under way serves the new request as well.
         if self.phase != Phase::Waking {
-            self.disconnect(backlog);
-            self.set_waking(true, backlog);
+            self.disconnect();
             self.phase = Phase::WakeWanted;
         }
         Ok(())
     }
 
     /// Takes in a reading of CQCtrl during a wake-up.
-    pub fn observe_wake_up(&mut self, control: CqCtrl, backlog: &mut Backlog) {
-        let rate: Option<Rate> = control.rate().into();
-        let unsure = self.wake_readings == 0;
-        self.wake_readings = self.wake_readings.saturating_add(1);
-        if control.establish() {
-            if self.wake_readings <= WAKE_READINGS {
-                return;
-            }
-            self.disconnect(backlog);
-        } else if unsure && rate.is_none() {
-            // The command that was cut short never arrived.
-            self.phase = Phase::WakeWanted;
-            return;
-        } else {
-            self.rate = rate;
-            self.stop(false, backlog);
-            self.set_waking(false, backlog);
-        }
-        backlog.chores |= chore::SCAN;
-        self.phase = Phase::Woken;
-    }
-
-    /// Takes in a level of the digital input.
-    pub fn observe_input(&mut self, level: bool) -> Option<MasterEvent<'static>> {
-        let news = self.phase == Phase::NewInput || self.level != level;
-        (self.phase, self.level) = (Phase::Input, level);
-        news.then_some(MasterEvent::Input(level))
-    }
-
     #[inline]
-    pub fn send(&mut self, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
-        if self.rate.is_none() || self.phase == Phase::Woken {
-            return Err(Refusal::NotConnected);
-        }
-        if self.phase != Phase::Idle {
-            return Err(Refusal::Busy);
-        }
-        let octets = message.octets();
-        let (m, n) = (octets.len() as u8, message.reply_len() as u8);
-        let [_, old_n, old_m, body @ ..] = &mut self.frame;
-        let mut difference = 0;
-        for (old, new) in body.iter_mut().zip(octets) {
-            difference |= core::mem::replace(old, *new) ^ *new;
-        }
-        self.change = if *old_n != n {
-            Change::ReplyLength
-        } else if *old_m != m {
-            Change::MessageLength
-        } else if difference != 0 {
-            Change::Content
+    pub fn observe_wake_up(&mut self, control: CqCtrl) {
+        self.count = self.count.wrapping_add(1);
+        if !control.establish() {
+            self.set_rate(control.rate());
+            self.set_waking(false);
+            self.stop();
+        } else if self.count >= WAKE_READINGS {
+            self.disconnect();
         } else {
-            Change::None
-        };
-        (*old_n, *old_m) = (n, m);
-        self.repeats = match (self.change, self.repeats) {
-            (Change::None, AUDIT_AT..) => KEEP_AFTER,
-            (Change::None, repeats) => repeats + 1,
-            _ => 0,
-        };
-        self.keepable = self.repeats >= KEEP_AFTER
-            && message.mc().is_read()
-            && match self.keep {
-                Keep::Never => false,
-                Keep::WithoutOutputs => m == 2,
-                Keep::WithOutputs => true,
-            };
-        self.cycle = match pace {
-            Pace::Cyclic(cycle) => Some(cycle),
-            _ => None,
-        };
-        self.phase = Phase::Queued;
-        Ok(())
+            return;
+        }
+        self.phase = Phase::Woken;
     }
 }

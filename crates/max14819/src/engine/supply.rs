@@ -3,98 +3,121 @@
 use iolink_phy::Faults;
 use iolink_phy::driver::FaultLatch;
 
-use super::backlog::Backlog;
-use crate::register::{ChanStat, LpCnfg, SupplyRetry};
+use super::port::Port;
+use crate::register::{ChanStat, LpCnfg, Register, Status, SupplyRetry};
 
-/// Timed scans that L+ gets to rise before it counts as too low: more than the longest blanking.
-const RISE_SCANS: u8 = 3;
+/// Ticks that L+ gets to rise before it counts as too low: more than the longest blanking.
+const RISING: u8 = 3;
+/// After a latch-off, L+En first stays low for a whole tick, since the chip ignores a short pulse.
+const COOLING: u8 = RISING + 2;
+
+pub(super) const LATCHED: ChanStat = ChanStat::SUPPLY_LIMIT_LATCHED
+    .union(ChanStat::SUPPLY_LOW_LATCHED)
+    .union(ChanStat::CQ_FAULT_LATCHED);
 
 #[derive(Debug, Default)]
+#[repr(C)]
 pub(super) struct Supply {
     pub faults: FaultLatch,
+    /// The last reading of ChanStat, with every latched flag that has yet to be reported.
+    pub flags: ChanStat,
     wanted: bool,
-    latched: bool,
-    /// L+En stays low until the next timed scan, since the chip ignores a short pulse.
-    cooling: bool,
-    /// Timed scans left until a low L+ is a fault.
-    rising: u8,
-    /// The latched flags of L+ have not been read since a reset, which leaves them undefined.
-    undefined: bool,
+    latched_off: bool,
+    /// Ticks left until a low L+ is a fault.
+    ticks: u8,
+}
+
+/// The faults that the real-time flags of ChanStat and Status stand for.
+#[inline(never)]
+fn decode(channel: u8, chip: u8) -> Faults {
+    let (channel, chip) = (ChanStat::from_raw(channel), Status::from_raw(chip));
+    let hot = chip.contains(Status::SHUTDOWN);
+    let mut faults = Faults::empty();
+    for (fault, present) in [
+        (
+            Faults::SUPPLY_OVERCURRENT,
+            channel.contains(ChanStat::SUPPLY_LIMIT),
+        ),
+        (
+            Faults::SUPPLY_UNDERVOLTAGE,
+            channel.contains(ChanStat::SUPPLY_LOW),
+        ),
+        // Thermal shutdown sets CQFault too.
+        (
+            Faults::CQ_SHORT,
+            channel.contains(ChanStat::CQ_FAULT) && !hot,
+        ),
+        (
+            Faults::CHIP_UNDERVOLTAGE,
+            chip.intersects(Status::VCC_LOCKOUT | Status::VCC_LOW),
+        ),
+        (Faults::TEMPERATURE_WARNING, chip.contains(Status::HOT)),
+        (Faults::OVERTEMPERATURE, hot),
+    ] {
+        faults |= if present { fault } else { Faults::empty() };
+    }
+    faults
 }
 
 impl Supply {
-    pub fn set(&mut self, port: u8, on: bool, backlog: &mut Backlog) {
-        self.wanted = on;
-        self.latched = false;
-        self.apply(port, backlog);
-    }
-
-    fn apply(&mut self, port: u8, backlog: &mut Backlog) {
-        let on = self.wanted && !self.latched && !self.cooling;
-        if !backlog.get::<LpCnfg>(port).enable() {
-            self.restart();
-        }
-        backlog.modify(port, |supply: LpCnfg| supply.with_enable(on));
-    }
-
     /// L+ starts from 0 V.
+    #[inline]
     pub fn restart(&mut self) {
-        self.rising = RISE_SCANS;
+        self.ticks = self.ticks.max(RISING);
     }
+}
 
-    pub fn forget_latches(&mut self) {
-        self.undefined = true;
-    }
-
-    /// A scan interval has passed.
-    pub fn tick(&mut self, port: u8, backlog: &mut Backlog) {
-        self.rising = self.rising.saturating_sub(1);
-        self.cooling = false;
-        self.apply(port, backlog);
-    }
-
-    /// Whether something lasts whose end raises no interrupt.
-    pub fn needs_watching(&self) -> bool {
-        !self.faults.present().is_empty() || self.wanted && self.rising != 0
-    }
-
-    /// Takes in a reading of ChanStat, and says whether L+ has just latched off.
-    pub fn observe(&mut self, port: u8, mut status: ChanStat, backlog: &mut Backlog) -> bool {
-        if core::mem::take(&mut self.undefined) {
-            status -= ChanStat::SUPPLY_LIMIT_LATCHED | ChanStat::SUPPLY_LOW_LATCHED;
+impl Port {
+    #[inline]
+    pub fn set_supply(&mut self, on: bool) {
+        if !self.supply.wanted {
+            self.supply.restart();
         }
-        let config = backlog.get::<LpCnfg>(port);
-        let risen = config.enable() && self.rising == 0;
-        let decode = |flags: ChanStat| {
-            let mut faults = Faults::empty();
-            let limit = flags.contains(ChanStat::SUPPLY_LIMIT);
-            let low = flags.contains(ChanStat::SUPPLY_LOW);
-            faults.set(Faults::SUPPLY_OVERCURRENT, limit);
-            faults.set(Faults::SUPPLY_UNDERVOLTAGE, low && risen);
-            faults.set(Faults::CQ_SHORT, flags.contains(ChanStat::CQ_FAULT));
-            faults
-        };
-        let mut present = decode(status);
-        let occurred = present | decode(ChanStat::from_bits_retain(status.bits() >> 3));
-        if config.enable() && !status.contains(ChanStat::SUPPLY_LOW) {
-            self.rising = 0;
+        (self.supply.wanted, self.supply.latched_off) = (on, false);
+        self.switch_supply();
+    }
+
+    #[inline(never)]
+    fn switch_supply(&mut self) {
+        let on = self.supply.wanted && self.supply.ticks <= RISING;
+        self.agenda.modify(|supply: LpCnfg| supply.with_enable(on));
+    }
+
+    /// A tick has passed. Says whether something lasts whose end raises no interrupt.
+    #[inline]
+    pub fn tick(&mut self) -> bool {
+        let supply = &mut self.supply;
+        let lasts = !supply.faults.present().is_empty() || supply.wanted && supply.ticks != 0;
+        supply.ticks = supply.ticks.saturating_sub(1);
+        self.switch_supply();
+        lasts
+    }
+
+    /// Works out the port's faults from its flags, the chip's, and those in `more`.
+    #[inline]
+    pub fn assess(&mut self, chip: Status, mut more: Faults) {
+        let (config, supply) = (self.agenda.get::<LpCnfg>(), &mut self.supply);
+        let mut flags = supply.flags;
+        supply.flags -= LATCHED;
+        let (enabled, low) = (config.enable(), flags.contains(ChanStat::SUPPLY_LOW));
+        if !enabled || supply.ticks != 0 {
+            flags -= ChanStat::SUPPLY_LOW | ChanStat::SUPPLY_LOW_LATCHED;
         }
-        let trips = config.enable()
+        if enabled && !low {
+            supply.ticks = 0;
+        }
+        if enabled
             && config.retry() == SupplyRetry::LatchOff
-            && present.contains(Faults::SUPPLY_OVERCURRENT);
-        if trips {
-            (self.latched, self.cooling) = (true, true);
-            self.apply(port, backlog);
+            && flags.contains(ChanStat::SUPPLY_LIMIT)
+        {
+            (supply.wanted, supply.latched_off, supply.ticks) = (false, true, COOLING);
         }
-        present.set(Faults::SUPPLY_LATCHED_OFF, self.latched);
-        self.faults.record(occurred);
-        self.faults.update(
-            Faults::SUPPLY_OVERCURRENT
-                | Faults::SUPPLY_UNDERVOLTAGE
-                | Faults::SUPPLY_LATCHED_OFF
-                | Faults::CQ_SHORT,
-            present,
-        );
-        trips
+        more.set(Faults::SUPPLY_LATCHED_OFF, supply.latched_off);
+        let (flags, chip) = (flags.raw(), chip.raw());
+        supply.faults.record(decode(flags >> 3, chip >> 4));
+        supply
+            .faults
+            .update(Faults::from_bits_retain(!0), decode(flags, chip) | more);
+        self.switch_supply();
     }
 }

@@ -41,8 +41,10 @@ impl ErrorType for Liar {
 impl SpiDevice for Liar {
     fn transaction(&mut self, operations: &mut [Operation<'_, u8>]) -> Result<(), ErrorKind> {
         let state = &mut *self.0.borrow_mut();
-        let [Operation::TransferInPlace(bytes) | Operation::Transfer(bytes, _)] = operations else {
-            panic!("an operation of another shape")
+        let bytes = match operations {
+            [Operation::TransferInPlace(bytes)] => &mut **bytes,
+            [Operation::Write(bytes)] => &mut bytes.to_vec(),
+            _ => panic!("an operation of another shape"),
         };
         let (address, len) = (usize::from(bytes[0] & 31), bytes.len());
         if bytes[0] < 0x80 && len == 2 {

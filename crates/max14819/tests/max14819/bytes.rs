@@ -24,7 +24,7 @@ fn transaction(mosi: &[u8], miso: &[u8]) -> [Transaction<u8>; 3] {
     [
         Transaction::transaction_start(),
         if is_message {
-            Transaction::transfer(mosi, miso)
+            Transaction::write_vec(mosi)
         } else {
             Transaction::transfer_in_place(mosi, miso)
         },
@@ -63,33 +63,45 @@ struct Bench {
 }
 
 impl Bench {
+    /// A chip that has been set up, after its first poll.
     fn with(config: Config, image: &Image) -> Self {
-        let pair = |register: u8, [a, b]: [u8; 2]| [[register, a], [register + 1, b]];
-        let writes = [
-            &[[0x03, 0x83], [0x0C, 0x80], [0x18, image.supply[0]]][..],
-            &[[0x0D, 0x80], [0x19, image.supply[1]]],
-            &pair(0x06, [0; 2]),
-            &pair(0x0A, image.messages),
-            &[[0x1D, image.clock], [0x1C, image.drivers]],
-            &pair(0x0C, [0; 2]),
-            &pair(0x1A, image.di),
-            &pair(0x10, [0x02; 2]),
-            &pair(0x12, [0; 2]),
-            &pair(0x14, image.delays),
-            &pair(0x16, [0; 2]),
-            &[[0x0E, image.leds]],
-        ]
-        .concat();
         let chip = image.address << 5;
-        let script: Vec<_> = writes
-            .iter()
-            .flat_map(|[register, value]| transaction(&[chip | register, *value], &[]))
-            .chain(transaction(&[chip | 0x9F, 0], &[0, 0x0A]))
-            .chain(transaction(&[chip | 0x83, 0], &[0, 0x83]))
+        let write = |[register, value]: [u8; 2]| transaction(&[chip | register, value], &[]);
+        let read = |register: u8, values: &[u8]| {
+            let mut mosi = vec![0; 1 + values.len()];
+            mosi[0] = 0x80 | chip | register;
+            transaction(&mosi, &[&[0], values].concat())
+        };
+        let pair = |register: u8, [a, b]: [u8; 2]| [[register, a], [register + 1, b]];
+        let set_up = [
+            [0x03, 0x83],
+            [0x0C, 0x80],
+            [0x0D, 0x80],
+            [0x1D, image.clock],
+        ];
+        let settings = [
+            [[0x1C, image.drivers], [0x0E, image.leds]],
+            pair(0x18, image.supply),
+            pair(0x0A, image.messages),
+            pair(0x0C, [0; 2]),
+            pair(0x1A, image.di),
+            pair(0x10, [0x02; 2]),
+            pair(0x14, image.delays),
+        ];
+        let script: Vec<_> = (set_up.into_iter().map(write))
+            .chain([read(0x1F, &[0x0A]), read(0x03, &[0x83])])
+            .chain([read(0x00, &[0]), read(0x01, &[0])])
+            .chain(settings.into_iter().flatten().map(write))
+            // The latched flags of L+ are undefined after a reset.
+            .chain([read(0x0C, &[0x32]), read(0x0D, &[0x32])])
+            .chain([read(0x02, &[0, 0x83]), read(0x0C, &[0x02, 0x02])])
+            .chain([read(0x1D, &[image.clock, 0]), read(0x03, &[0x83])])
+            .flatten()
             .collect();
         let (spi, sim) = (Mock::new(&script), Sim::new(0));
         let clock = sim.clock();
-        let driver = run(&clock, Max14819::new(spi.clone(), NoPin, &config)).unwrap();
+        let mut driver = run(&clock, Max14819::new(spi.clone(), NoPin, &config)).unwrap();
+        assert_eq!(run(&clock, driver.poll(Instant::from_us(0))), Ok(None));
         Self {
             driver,
             spi,
@@ -98,16 +110,8 @@ impl Bench {
         }
     }
 
-    /// A chip with the default configuration, after its first poll.
     fn new() -> Self {
-        let mut bench = Self::with(Config::new(), &DEFAULT);
-        let channels: Bytes<'_> = (&[0x8C, 0, 0], &[0, 0x32, 0x32]);
-        let calm: Bytes<'_> = (&[0x8C, 0, 0], &[0, 0x02, 0x02]);
-        assert_eq!(
-            bench.poll(0, &[channels, STATUS, INTERRUPTS, calm, STATUS]),
-            None
-        );
-        bench
+        Self::with(Config::new(), &DEFAULT)
     }
 
     fn expect(&mut self, script: Script<'_>) {
@@ -136,7 +140,17 @@ impl Bench {
         run(&bench.clock, bench.driver.wake_up_pulse(0)).unwrap();
         bench.driver.set_rate(0, Rate::Com2).unwrap();
         assert_eq!(
-            bench.poll(0, &[(&[0x06, 0x8C], &[]), NO_ERRORS, NOT_LATE, INTERRUPTS]),
+            bench.poll(
+                0,
+                &[
+                    DRAIN,
+                    (&[0x06, 0x8C], &[]),
+                    NO_ERRORS,
+                    NOT_LATE,
+                    INTERRUPTS,
+                    QUIET
+                ]
+            ),
             None
         );
         bench
@@ -155,6 +169,9 @@ const INTERRUPTS: Bytes<'_> = (&[0x82, 0, 0], &[0, 0, 0x83]);
 const STATUS: Bytes<'_> = (&[0x9D, 0, 0], &[0, 0xC1, 0]);
 const NO_ERRORS: Bytes<'_> = (&[0x88, 0], &[]);
 const NOT_LATE: Bytes<'_> = (&[0x94, 0], &[0, 0x23]);
+const DRAIN: Bytes<'_> = (&[0x80, 0], &[]);
+/// With no IRQ pin, each poll that has nothing else to do asks the chip.
+const QUIET: Bytes<'_> = (&[0x83, 0], &[0, 0x83]);
 const READY: Bytes<'_> = (&[0x83, 0], &[0x11, 0x83]);
 
 /// A read of MinCycleTime, and a device's answer of 2.3 ms.
@@ -289,28 +306,36 @@ fn a_wake_up_leaves_the_rate_in_every_later_command() {
     bench.driver.wake_up(1).unwrap();
     let errors: Bytes<'_> = (&[0x89, 0], &[0, 0x80]);
     let delay: Bytes<'_> = (&[0x95, 0], &[0, 0x23]);
+    let drain: Bytes<'_> = (&[0x81, 0], &[]);
+    let masked: Bytes<'_> = (&[0x83, 0], &[0, 0x81]);
+    let channels: Bytes<'_> = (&[0x8C, 0, 0], &[0, 0x02, 0x40]);
     let start: Script<'_> = &[
-        (&[0x03, 0x81], &[]),
-        (&[0x19, 0x51], &[]),
+        drain,
         (&[0x07, 0x0C], &[]),
+        (&[0x19, 0x51], &[]),
         (&[0x0D, 0x40], &[]),
         (&[0x11, 0x14], &[]),
         errors,
         delay,
+        INTERRUPTS,
+        (&[0x03, 0x81], &[]),
         (&[0x82, 0, 0], &[0, 0, 0x81]),
+        channels,
         STATUS,
         (&[0x07, 0x20], &[]),
+        masked,
     ];
     assert_eq!(bench.poll(0, start), None);
-    assert_eq!(bench.poll(2_000, &[(&[0x87, 0], &[0, 0x20])]), None);
+    assert_eq!(bench.poll(2_000, &[(&[0x87, 0], &[0, 0x20]), masked]), None);
     let end: Script<'_> = &[
         (&[0x87, 0], &[0, 0x40]),
-        (&[0x03, 0x83], &[]),
+        drain,
         (&[0x07, 0x4C], &[]),
+        (&[0x03, 0x83], &[]),
         errors,
         delay,
         (&[0x82, 0, 0], &[0, 0x60, 0x83]),
-        (&[0x8C, 0, 0], &[0, 0x02, 0x40]),
+        channels,
         STATUS,
     ];
     assert_eq!(
@@ -325,7 +350,11 @@ fn a_wake_up_leaves_the_rate_in_every_later_command() {
         Pace::Once,
     )
     .unwrap();
-    let script: Script<'_> = &[(&[0x01, 1, 3, 0x20, 0x36, 0x95], &[]), (&[0x07, 0x41], &[])];
+    let script: Script<'_> = &[
+        (&[0x01, 1, 3, 0x20, 0x36, 0x95], &[]),
+        (&[0x07, 0x41], &[]),
+        QUIET,
+    ];
     assert_eq!(bench.poll(4_000, script), None);
     let script: Script<'_> = &[
         (&[0x83, 0], &[0x14, 0x83]),
@@ -341,12 +370,13 @@ fn a_wake_up_leaves_the_rate_in_every_later_command() {
 fn a_run_starts_the_timer_then_loads_then_keeps() {
     let mut bench = Bench::connected();
     let start: Script<'_> = &[
-        LOAD,
-        (&[0x06, 0x82], &[]),
+        (&[0x06, 0x8E], &[]),
         (&[0x12, 0x17], &[]),
+        LOAD,
         (&[0x06, 0x83], &[]),
+        QUIET,
     ];
-    let mut now = 0;
+    let (mut now, mut fetch) = (0, FETCH);
     for cycle in 0..11 {
         send(&mut bench.driver, 0, PROBE, 0, every(2_300)).unwrap();
         let script: Script<'_> = match cycle {
@@ -356,8 +386,15 @@ fn a_run_starts_the_timer_then_loads_then_keeps() {
             _ => &[],
         };
         assert_eq!(bench.poll(now, script), None);
+        if cycle == 7 {
+            // No reply is there when an exchange that began at the load would be over.
+            assert_eq!(bench.poll(now + 1, &[QUIET]), None);
+            assert_eq!(bench.poll(now + 1_600, &[QUIET]), None);
+        }
         now += if cycle == 0 { 1_200 } else { 2_392 };
-        assert_eq!(bench.poll(now, &[READY, FETCH]), answer());
+        assert_eq!(bench.poll(now, &[READY, fetch]), answer());
+        // The chip ignores what follows the command, which is the last reply.
+        fetch.0 = &[0x80, 2, 0x17, 0x1B];
     }
     send(
         &mut bench.driver,
@@ -390,10 +427,11 @@ fn the_error_flags_name_a_failure() {
     ] {
         let mut bench = Bench::connected();
         send(&mut bench.driver, 0, PROBE, 0, Pace::Once).unwrap();
-        assert_eq!(bench.poll(0, &[LOAD, (&[0x06, 0x81], &[])]), None);
+        assert_eq!(bench.poll(0, &[LOAD, (&[0x06, 0x81], &[]), QUIET]), None);
         let script: Script<'_> = &[
             (&[0x83, 0], &[0x02, 0x83]),
             (&[0x84, 0], &[0x02, level]),
+            DRAIN,
             (&[0x06, 0x8C], &[0x02]),
             (&[0x88, 0], &[0x02, errors]),
             (&[0x94, 0], &[0x02, delay]),
@@ -407,7 +445,7 @@ fn the_error_flags_name_a_failure() {
 fn a_reply_that_spi_corrupted_fails_its_checksum() {
     let mut bench = Bench::connected();
     send(&mut bench.driver, 0, PROBE, 0, Pace::Once).unwrap();
-    assert_eq!(bench.poll(0, &[LOAD, (&[0x06, 0x81], &[])]), None);
+    assert_eq!(bench.poll(0, &[LOAD, (&[0x06, 0x81], &[]), QUIET]), None);
     let script: Script<'_> = &[READY, (FETCH.0, &[0x11, 2, 0x16, 0x1B])];
     assert_eq!(
         bench.poll(1_200, script),
@@ -420,7 +458,7 @@ fn a_trigger_is_assigned_for_one_message() {
     let mut bench = Bench::connected();
     bench.driver.arm(0, 9).unwrap();
     send(&mut bench.driver, 0, PROBE, 0, Pace::Once).unwrap();
-    assert_eq!(bench.poll(0, &[LOAD, (&[0x16, 0x91], &[])]), None);
+    assert_eq!(bench.poll(0, &[(&[0x16, 0x91], &[]), LOAD, QUIET]), None);
     bench.expect(&[(&[0x0F, 0x09], &[])]);
     run(&bench.clock, bench.driver.trigger(9)).unwrap();
     assert_eq!(bench.poll(1_200, &[READY, FETCH]), answer());
@@ -441,14 +479,14 @@ fn sio_leds_and_pins_set_their_bits() {
         .set_mode(1, PortMode::DigitalOutput(false))
         .unwrap();
     bench.expect(&[
+        (&[0x0E, 0x80], &[]),
         (&[0x1B, 0x31], &[]),
         (&[0x11, 0xE9], &[]),
-        (&[0x0E, 0x80], &[]),
     ]);
     run(&bench.clock, bench.driver.set_led(1, Led::Led2, true)).unwrap();
     bench.expect(&[
-        (&[0x0B, 0x17], &[]),
         (&[0x1D, 0x81], &[]),
+        (&[0x0B, 0x17], &[]),
         (&[0x1B, 0x01], &[]),
         (&[0x11, 0x15], &[]),
     ]);

@@ -147,9 +147,29 @@ impl InputPin for Line {
 /// Runs `ports` on one 20 MHz bus, four chips to a chip select, with output data that changes in
 /// every cycle. Gives the mean transactions of a cycle.
 fn board(ports: &[(Rate, u32)], chips_per_line: usize, ms: u64) -> f64 {
+    board_with(Host::IDEAL, ports, chips_per_line, ms)
+}
+
+#[derive(Clone, Copy)]
+struct Host {
+    /// The speed of its clock.
+    percent: u64,
+    /// It wakes up to so much late.
+    latency_us: u64,
+}
+
+impl Host {
+    const IDEAL: Self = Self {
+        percent: 100,
+        latency_us: 1,
+    };
+}
+
+fn board_with(host: Host, ports: &[(Rate, u32)], chips_per_line: usize, ms: u64) -> f64 {
     const WHAT: (MSequence, Mc) = (MSequence::TYPE_2_3, IDLE);
     let sim = Sim::new(1);
-    let (bus, clock) = (sim.spi_bus(20_000_000), sim.clock());
+    let bus = sim.spi_bus(20_000_000);
+    let now = || Instant::from_us((sim.now() * host.percent / 100 / US) as u32);
     let model = |n: usize| {
         let readings = Max14819Readings::from_seed(n as u64);
         Model::new()
@@ -197,9 +217,7 @@ fn board(ports: &[(Rate, u32)], chips_per_line: usize, ms: u64) -> f64 {
         let (end, mut replies) = (sim.now() + ns, 0);
         while sim.now() < end {
             for (chip, driver) in drivers.iter_mut().enumerate() {
-                while let Some((port, event)) =
-                    driver.poll(Instant::from_us(clock.now_us())).unwrap()
-                {
+                while let Some((port, event)) = driver.poll(now()).unwrap() {
                     assert!(
                         matches!(event, MasterEvent::Reply(_) | MasterEvent::Connected(_)),
                         "{event:?}"
@@ -210,12 +228,12 @@ fn board(ports: &[(Rate, u32)], chips_per_line: usize, ms: u64) -> f64 {
                     replies += 1;
                 }
             }
-            let deadlines = drivers
+            let waits = drivers
                 .iter()
-                .map(|driver| clock.time_of_us(driver.deadline().as_us()));
-            let ns = deadlines.min().unwrap().saturating_sub(sim.now());
+                .map(|driver| now().us_until(driver.deadline()));
+            let ns = u64::from(waits.min().unwrap()) * US * 100 / host.percent;
             sim.run_until(|| any.is_low().unwrap(), ns);
-            sim.run_for(US);
+            sim.run_for((1 + sim.now() * 7_919 % 1_009 % host.latency_us) * US);
         }
         replies
     };
@@ -270,4 +288,47 @@ fn ports_run_at_their_own_rates_and_cycles() {
     ];
     assert!(board(&ports, 1, 300) < 2.1);
     assert!(board(&ports, 2, 300) < 3.5);
+}
+
+#[test]
+fn a_host_with_latency_and_an_inexact_clock_misses_no_cycle() {
+    let mixed = [(Rate::Com3, 700), (Rate::Com2, 2_300)].repeat(3);
+    for percent in [99, 101] {
+        let host = Host {
+            percent,
+            latency_us: 50,
+        };
+        assert!(board_with(host, &[(Rate::Com3, 400); 6], 1, 100) < 2.1);
+        assert!(board_with(host, &mixed, 1, 200) < 2.3);
+    }
+}
+
+#[test]
+fn a_host_too_slow_to_take_a_message_back_does_not_keep_it() {
+    for (latency_us, transactions) in [(0, 100), (60, 200)] {
+        let mut rig = Rig::on(Model::new(), 0, Config::new(), |chip| chip.irq());
+        let device = rig.connect(0, Rate::Com3, MSequence::TYPE_2_2);
+        let (mut before, monitor) = (rig.chip.spi_count(), device.wire.monitor());
+        for cycle in 0..150 {
+            match cycle {
+                20 => before = rig.chip.spi_count(),
+                120 => assert_eq!((rig.chip.spi_count() - before).transactions, transactions),
+                _ => {}
+            }
+            let what = (
+                MSequence::TYPE_2_2,
+                if cycle == 130 { Mc(0xC0) } else { IDLE },
+            );
+            send(&mut rig.driver, 0, what, 0, every(400)).unwrap();
+            let seen = loop {
+                if let Some((_, seen)) = rig.next(0) {
+                    break seen;
+                }
+                rig.sleep(u64::MAX);
+                rig.sim.run_for(latency_us * US);
+            };
+            device.check(what, &seen);
+        }
+        assert_eq!(assert_regular(&monitor, 400), 149);
+    }
 }

@@ -403,10 +403,8 @@ fn each_fault_is_reported_once_as_it_comes_and_once_as_it_goes() {
         ),
     ] {
         rig.chip.inject(fault);
-        assert_eq!(
-            rig.faults(1, MS).last().map(|f| *f - Faults::CQ_SHORT),
-            Some(faults)
-        );
+        // Thermal shutdown sets CQFault too (ChanStat), which is no short.
+        assert_eq!(rig.faults(1, MS), [faults]);
         assert_eq!(rig.faults(1, 300 * MS), []);
         rig.chip.clear_faults();
         assert_eq!(rig.faults(1, 300 * MS), [Faults::empty()]);

@@ -202,6 +202,7 @@ fn inputs_and_outputs_work_in_sio() {
 fn a_mode_ends_a_wake_up_and_leaves_the_supply_on() {
     let mut rig = Rig::new(0, Config::new());
     let device = rig.plug(0, Rate::Com1, PAGE.0);
+    assert_eq!(rig.events(400 * MS), []);
     rig.driver.wake_up(0).unwrap();
     assert_eq!(rig.events(MS), []);
     rig.driver

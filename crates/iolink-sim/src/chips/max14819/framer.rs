@@ -175,10 +175,13 @@ impl Port<'_, '_> {
             self.violation(ViolationKind::Sequence, "CQSend without FramerEn");
         } else if self.ch.search.is_some() {
             self.violation(ViolationKind::Sequence, "message started during EstCom");
-        } else if self.ch.cq_ctrl & CYCLE_TMR_EN != 0 {
-            self.cycle();
-        } else {
+        } else if self.ch.cq_ctrl & CYCLE_TMR_EN == 0 {
             self.send_message();
+        } else if self.chip.readings.cycle_starts_late {
+            let delay = self.cx.random() % (100 * US);
+            self.set_timer(Timer::Cycle, delay);
+        } else {
+            self.cycle();
         }
     }
 
@@ -197,7 +200,7 @@ impl Port<'_, '_> {
             [(0, 100), (6_400, 400), (32_000, 1_600), (32_000, 1_600)],
         );
         let percent = if self.chip.readings.cycle_runs_long {
-            104
+            104 + u64::from(self.chip.readings.cycle_runs_longest)
         } else {
             100
         };

@@ -67,5 +67,10 @@ readings! {
         supply_retry_from_ac_table = false,
         /// Thermal shutdown comes at 150 °C (Status). Otherwise at 160 °C (the DC table).
         shutdown_at_150 = false,
+        /// Cycles that run long do so by 5 %, the AC table's limit.
+        cycle_runs_longest = false,
+        /// The cycle timer takes up to 100 µs to start, which is the skew that "Trigger Delay and
+        /// Synchronization Accuracy" gives it. Otherwise it starts at once (TrigAssgn).
+        cycle_starts_late = false,
     }
 }

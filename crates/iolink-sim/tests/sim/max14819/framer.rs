@@ -348,8 +348,10 @@ fn the_cycle_timer_follows_table_2() {
         (0x80, 32_000),
         (0xBF, 132_800),
     ] {
-        for (long, percent) in [(false, 100), (true, 104)] {
-            let bench = Bench::linked(reading(|r| r.cycle_runs_long = long));
+        for percent in [100, 104, 105] {
+            let bench = Bench::linked(reading(|r| {
+                (r.cycle_runs_long, r.cycle_runs_longest) = (percent > 100, percent == 105);
+            }));
             bench.write(MSG_CTRL, &[0x0E]);
             bench.write(CYCL_TMR, &[code]);
             bench.write(DATA, &LOAD);
@@ -370,6 +372,23 @@ fn the_cycle_timer_follows_table_2() {
             assert_eq!(periods, [us * percent * 10; 2]);
         }
     }
+}
+
+#[test]
+fn the_cycle_timer_may_start_up_to_101_us_late() {
+    let bench = Bench::linked(reading(|r| r.cycle_starts_late = true));
+    bench.write(CYCL_TMR, &[20]);
+    let delays = [(); 20].map(|()| {
+        bench.write(DATA, &LOAD);
+        bench.write(CQ_CTRL, &[0xC2]);
+        bench.write(CQ_CTRL, &[0xC3]);
+        let commanded = bench.sim.now();
+        bench.sim.run_for(MS);
+        bench.write(CQ_CTRL, &[0xCC]);
+        bench.monitor.take()[0].message.starts[0] - commanded
+    });
+    assert!(delays.iter().all(|delay| *delay < 102 * US), "{delays:?}");
+    assert!(delays.iter().any(|delay| *delay > 50 * US), "{delays:?}");
 }
 
 #[test]
