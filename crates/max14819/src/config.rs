@@ -62,7 +62,8 @@ pub enum Threshold {
 /// Which cyclic messages the chip may repeat by itself, which halves the SPI traffic.
 ///
 /// A message is kept once it has been repeated eight times, so changing messages never pay for the
-/// switch. One that writes on-request data is never kept.
+/// switch. One that writes on-request data is never kept, nor one with outputs that comes to over
+/// 67 octets with its reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
