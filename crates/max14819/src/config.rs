@@ -5,7 +5,7 @@ use iolink_phy::Setting;
 
 use crate::register::{
     Clock, ClockDivider, CqBlanking, CqCfg, CqLimit, CqRetry, DeviceDly, DrvrCurrLim, IoStCfg,
-    LedCtrl, LpCnfg, MsgCtrl, PullCurrent, Register, SupplyBlanking, SupplyRetry,
+    LedCtrl, LpCnfg, MsgCtrl, PullCurrent, Register, SupplyBlanking, SupplyRetry, TrigAssgn,
 };
 
 /// The longest response time that the chip can enforce.
@@ -40,21 +40,23 @@ pub enum Drive {
 /// The current that pulls an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Pull {
     /// No current.
     None,
     /// A sink of so many microamperes, for PNP sensors.
-    DownUa(u16),
+    DownUa(u32),
     /// A source of so many microamperes, for NPN sensors.
-    UpUa(u16),
+    UpUa(u32),
 }
 
 /// The switching thresholds of a digital input, by its type in IEC 61131-2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Threshold {
-    /// Type 1: high from 13 V.
-    Type1,
+    /// IO-Link and type 1: high from 13 V.
+    Standard,
     /// Types 2 and 3: high from 11 V.
     Type3,
 }
@@ -122,6 +124,7 @@ pub struct PortConfig {
     pub(crate) leds: LedCtrl,
     pub(crate) response_bits: u8,
     pub(crate) keep: Keep,
+    pub(crate) trigger: TrigAssgn,
     pub(crate) invert_pins: bool,
     bad: Option<Setting>,
 }
@@ -154,6 +157,7 @@ impl PortConfig {
             leds: LedCtrl::RESET,
             response_bits: 10,
             keep: Keep::WithoutOutputs,
+            trigger: TrigAssgn::RESET,
             invert_pins: false,
             bad: None,
         }
@@ -162,19 +166,19 @@ impl PortConfig {
     /// How long a device may take to start its reply: from 9 bit times, by default the standard's
     /// 10. More than 24 needs a MAX14819A, where the driver then keeps the time. The probes of
     /// `wake_up` still get 24; a device that is slower even then is woken with `wake_up_pulse`.
-    pub const fn with_response_allowance_bits(mut self, bits: u16) -> Self {
+    pub const fn with_response_allowance_bits(mut self, bits: u8) -> Self {
         let (extra, timer) = lookup!(self, ResponseTime, bits, {
-            9..=24 => (bits as u8 - 9, true),
+            9..=24 => (bits - 9, true),
             25..=255 => (15, false),
         });
         self.delays = self.delays.with_response(extra).with_timer(timer);
-        self.response_bits = bits as u8;
+        self.response_bits = bits;
         self
     }
 
     /// How long a device may pause between octets: 2 to 5 bit times, by default the standard's 3.
-    pub const fn with_octet_gap_bits(mut self, bits: u16) -> Self {
-        let extra = lookup!(self, OctetGap, bits, { 2..=5 => bits as u8 - 2 });
+    pub const fn with_octet_gap_bits(mut self, bits: u8) -> Self {
+        let extra = lookup!(self, OctetGap, bits, { 2..=5 => bits - 2 });
         self.delays = self.delays.with_octet_gap(extra);
         self
     }
@@ -182,6 +186,14 @@ impl PortConfig {
     /// Which messages the chip may repeat; by default [`Keep::WithoutOutputs`].
     pub const fn with_keep(mut self, keep: Keep) -> Self {
         self.keep = keep;
+        self
+    }
+
+    /// Makes the first message of a cyclic run wait for a `trigger` of `value`, 0 to 15, as if the
+    /// port were armed for it. A retry does not wait.
+    pub const fn with_trigger(mut self, value: u8) -> Self {
+        let value = lookup!(self, Synchronisation, value, { 0..=15 => value });
+        self.trigger = TrigAssgn::RESET.with_value(value).with_enable(true);
         self
     }
 
@@ -275,7 +287,7 @@ impl PortConfig {
         self
     }
 
-    /// The thresholds of C/Q in SIO; by default [`Threshold::Type1`].
+    /// The thresholds of C/Q in SIO; by default [`Threshold::Standard`].
     pub const fn with_cq_threshold(mut self, threshold: Threshold) -> Self {
         self.sio = self.sio.with_type3(matches!(threshold, Threshold::Type3));
         self
@@ -298,7 +310,7 @@ impl PortConfig {
         self
     }
 
-    /// The thresholds of DI; by default [`Threshold::Type1`].
+    /// The thresholds of DI; by default [`Threshold::Standard`].
     pub const fn with_di_threshold(mut self, threshold: Threshold) -> Self {
         self.di = self.di.with_di_type3(matches!(threshold, Threshold::Type3));
         self
@@ -329,8 +341,8 @@ impl PortConfig {
     }
 }
 
-/// The settings of a chip. A value that it cannot do is found by [`check`](Self::check), which the
-/// driver calls before it writes anything.
+/// The settings of a chip. No value is rounded: one that the chip cannot do is found by
+/// [`check`](Self::check), which the driver calls before it writes anything.
 ///
 /// ```
 /// use max14819::{ClockSource, Config, phy::Setting};

@@ -21,7 +21,8 @@ const MAX_STEPS: u8 = 200;
 /// A MAX14819 or MAX14819A. Port 0 is channel A and port 1 is channel B.
 ///
 /// IO-Link, SIO and L+ are worked through [`MasterPhy`]. The methods here add what only this chip
-/// has. They act at once, and `poll` is to be called after them as after any request.
+/// has. Those that can fail with [`Error::Bus`] act at once and the others at the next `poll`, which
+/// is to be called after any of them.
 #[derive(Debug)]
 pub struct Max14819<SPI, IRQ = NoPin> {
     engine: Engine,
@@ -76,13 +77,13 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     }
 
     /// The chip's revision: 0xA for a MAX14819 and 0xE for a MAX14819A.
-    pub fn revision(&self) -> u8 {
-        self.engine.revision().id()
+    pub fn revision(&self) -> RevId {
+        self.engine.revision()
     }
 
     /// Which part is fitted.
     pub fn variant(&self) -> Variant {
-        if self.revision() == REVISION_A {
+        if self.revision().id() == REVISION_A {
             Variant::Max14819A
         } else {
             Variant::Max14819
@@ -100,11 +101,9 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     /// Switches an LED.
     ///
     /// # Errors
-    /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`] if its pin is configured as a signal, or
-    /// [`Error::Bus`].
-    pub async fn set_led(&mut self, port: u8, led: Led, on: bool) -> Result<(), Error<SPI::Error>> {
-        self.engine.set_led(port, led, on)?;
-        self.flush().await
+    /// [`Refusal::NoSuchPort`], or [`Refusal::WrongMode`] if its pin is configured as a signal.
+    pub fn set_led(&mut self, port: u8, led: Led, on: bool) -> Result<(), Refusal> {
+        self.engine.set_led(port, led, on)
     }
 
     /// Whether a port's auxiliary input DI is high.
@@ -123,19 +122,16 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
         Ok(self.read_port::<IoStCfg>(port).await?.cq_level())
     }
 
-    /// Hands a port's C/Q to the pins TX, TXEN and RX, for a UART of the MCU, or takes it back and
-    /// leaves it off. `set_mode` takes it back too. `poll` goes on reporting faults and resets.
+    /// Hands a port's C/Q to the pins TX, TXEN and RX, for a UART of the MCU, until `set_mode`
+    /// takes it back. `poll` goes on reporting faults and resets.
     ///
     /// The chip enables the pins of both ports together. So the other port's TXEN must be low, and
     /// that port cannot be a [`PortMode::DigitalOutput`] meanwhile.
     ///
     /// # Errors
-    /// [`Refusal::NoSuchPort`], [`Refusal::WrongMode`] if the other port is a digital output, or
-    /// [`Error::Bus`].
-    pub async fn set_pin_mode(&mut self, port: u8, on: bool) -> Result<(), Error<SPI::Error>> {
-        let mode = if on { Mode::Pins } else { Mode::Off };
-        self.engine.set_mode(port, mode)?;
-        self.flush().await
+    /// [`Refusal::NoSuchPort`], or [`Refusal::WrongMode`] if the other port is a digital output.
+    pub fn set_pin_mode(&mut self, port: u8) -> Result<(), Refusal> {
+        self.engine.set_mode(port, Mode::Pins)
     }
 
     /// Sends one wake-up pulse and no probe, in pin mode or in [`PortMode::IoLink`]. The pulse
@@ -261,7 +257,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Max14819<SPI, IRQ> {
     }
 
     /// Writes the registers that have changed.
-    async fn flush(&mut self) -> Result<(), Error<SPI::Error>> {
+    pub(super) async fn flush(&mut self) -> Result<(), Error<SPI::Error>> {
         self.engine.recover();
         while let Some(job) = self.engine.next_setting() {
             let operation = self.engine.operation(job);

@@ -13,7 +13,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> PassThrough for Max14819<SPI, IRQ> {
     type SpiError = SPI::Error;
 
     async fn pass_through(&mut self, port: u8, _: LineUse) -> Result<(), Error<SPI::Error>> {
-        self.set_pin_mode(port, true).await
+        self.set_pin_mode(port)?;
+        self.flush().await
     }
 
     fn switch_supply(&mut self, port: u8, on: bool) -> Result<(), Refusal> {

@@ -337,15 +337,16 @@ impl Port {
             let response = self.response_bits.max(9 + delays.response());
             forecast.measure(rate, self.wanted.octets, response, 2 + delays.octet_gap());
         }
-        let wait = match (
-            core::mem::replace(&mut forecast.period, period),
-            scene.neighbour,
-        ) {
+        let mut wait = 0;
+        if core::mem::replace(&mut forecast.period, period) != 0 {
+            wait = period.saturating_sub(age);
+        } else if period != 0 && self.trigger == TrigAssgn::RESET {
+            self.trigger = self.run_trigger;
             // Replies that never arrive together can be told apart without asking the chip.
-            (0, Some(other)) if other.period == period => forecast.stagger(now, other),
-            (0, _) => 0,
-            _ => period.saturating_sub(age),
-        };
+            if let Some(other) = scene.neighbour.filter(|other| other.period == period) {
+                wait = forecast.stagger(now, other);
+            }
+        }
         (self.phase, self.due) = (Phase::Held, now.after_us(wait));
     }
 

@@ -124,6 +124,8 @@ pub(super) struct Port {
     pub supply: Supply,
     /// What the next message waits for.
     pub trigger: TrigAssgn,
+    /// What the first message of a run waits for.
+    pub run_trigger: TrigAssgn,
     pub sio: CqCfg,
     pub response_bits: u8,
     invert_pins: bool,
@@ -169,6 +171,7 @@ impl Port {
             forecast: Forecast::default(),
             supply: Supply::default(),
             trigger: TrigAssgn::RESET,
+            run_trigger: config.trigger,
             sio: config.sio,
             response_bits: config.response_bits,
             invert_pins: config.invert_pins,

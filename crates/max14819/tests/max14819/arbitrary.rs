@@ -113,7 +113,7 @@ proptest! {
                 4 => driver.wake_up(port).is_ok(),
                 5 | 6 => driver.set_rate(port, Rate::ALL[usize::from(value) % 3]).is_ok(),
                 7 => driver.arm(port, value % 17).is_ok(),
-                8 => driver.set_pin_mode(port, value < 99).is_ok(),
+                8 => driver.set_pin_mode(port).is_ok(),
                 9 => driver.read::<Interrupt>().is_ok(),
                 10 => match value % 3 {
                     0 => driver.write_port(port, ChanStat::from_raw(value)).is_ok(),

@@ -265,10 +265,7 @@ fn a_bad_setting_is_named_before_any_transaction() {
             on_b(port.with_response_allowance_bits(8)),
             Setting::ResponseTime,
         ),
-        (
-            on_b(port.with_response_allowance_bits(256)),
-            Setting::ResponseTime,
-        ),
+        (on_b(port.with_trigger(16)), Setting::Synchronisation),
         (on_b(port.with_octet_gap_bits(6)), Setting::OctetGap),
         (
             on_b(port.with_supply_blanking_us(50_000)),
@@ -478,19 +475,23 @@ fn sio_leds_and_pins_set_their_bits() {
         .driver
         .set_mode(1, PortMode::DigitalOutput(false))
         .unwrap();
-    bench.expect(&[
+    bench.driver.set_led(1, Led::Led2, true).unwrap();
+    let script: Script<'_> = &[
         (&[0x0E, 0x80], &[]),
         (&[0x1B, 0x31], &[]),
         (&[0x11, 0xE9], &[]),
-    ]);
-    run(&bench.clock, bench.driver.set_led(1, Led::Led2, true)).unwrap();
-    bench.expect(&[
+        QUIET,
+    ];
+    assert_eq!(bench.poll(0, script), None);
+    bench.driver.set_pin_mode(1).unwrap();
+    let script: Script<'_> = &[
         (&[0x1D, 0x81], &[]),
         (&[0x0B, 0x17], &[]),
         (&[0x1B, 0x01], &[]),
         (&[0x11, 0x15], &[]),
-    ]);
-    run(&bench.clock, bench.driver.set_pin_mode(1, true)).unwrap();
+        QUIET,
+    ];
+    assert_eq!(bench.poll(0, script), None);
 
     let mut bench = Bench::new();
     bench.driver.set_mode(0, PortMode::DigitalInput).unwrap();

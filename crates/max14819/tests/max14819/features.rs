@@ -156,6 +156,20 @@ fn a_trigger_starts_both_ports_together() {
 }
 
 #[test]
+fn a_configured_trigger_starts_a_run_but_no_single_message() {
+    let port = PortConfig::new().with_trigger(7);
+    let mut rig = Rig::new(0, Config::new().with_port(1, port));
+    let device = rig.connect(1, Rate::Com3, PAGE.0);
+    rig.expect(1, &device, PAGE, 0, Pace::Once);
+    send(&mut rig.driver, 1, PAGE, 0, every(1_000)).unwrap();
+    assert_eq!(rig.events(5 * MS), []);
+    assert_eq!(rig.register(0x17), 0x71);
+    run(&rig.clock, rig.driver.trigger(7)).unwrap();
+    device.check(PAGE, &rig.outcome(1));
+    rig.expect(1, &device, PAGE, 0, every(1_000));
+}
+
+#[test]
 fn a_device_can_be_woken_and_probed_by_hand() {
     let mut rig = Rig::new(0, Config::new());
     let device = rig.plug(1, Rate::Com2, PAGE.0);
@@ -218,7 +232,7 @@ fn pin_mode_hands_the_line_to_the_mcu_and_survives_a_reset() {
     let mut rig = Rig::new(0, Config::new());
     let wire = rig.sim.wire(rig.chip.port(0));
     let (mut tx, mut enable) = (rig.chip.input(Pin::Tx(0)), rig.chip.input(Pin::TxEn(0)));
-    run(&rig.clock, rig.driver.set_pin_mode(0, true)).unwrap();
+    rig.driver.set_pin_mode(0).unwrap();
     assert_eq!(
         rig.driver.set_mode(1, PortMode::DigitalOutput(true)),
         Err(Refusal::WrongMode)
@@ -228,7 +242,8 @@ fn pin_mode_hands_the_line_to_the_mcu_and_survives_a_reset() {
     tx.set_low().unwrap();
     enable.set_high().unwrap();
     assert!(wire.line().high);
-    run(&rig.clock, rig.driver.set_pin_mode(0, false)).unwrap();
+    rig.driver.set_mode(0, PortMode::Off).unwrap();
+    assert_eq!(rig.events(MS), []);
     assert!(!wire.line().high);
 }
 
@@ -236,14 +251,15 @@ fn pin_mode_hands_the_line_to_the_mcu_and_survives_a_reset() {
 fn leds_light_unless_their_pin_is_a_signal() {
     let config = Config::new().with_port(1, PortConfig::new().with_ready_pin());
     let mut rig = Rig::new(0, config);
-    run(&rig.clock, rig.driver.set_led(0, Led::Led1, true)).unwrap();
-    run(&rig.clock, rig.driver.set_led(1, Led::Led2, true)).unwrap();
+    rig.driver.set_led(0, Led::Led1, true).unwrap();
+    rig.driver.set_led(1, Led::Led2, true).unwrap();
+    assert_eq!(rig.events(MS), []);
     assert_eq!(
         rig.chip.with(|model, _| model.leds()),
         [true, false, false, true]
     );
-    let refused = run(&rig.clock, rig.driver.set_led(1, Led::Led1, true));
-    assert_eq!(refused, Err(Error::Refused(Refusal::WrongMode)));
+    let refused = rig.driver.set_led(1, Led::Led1, true);
+    assert_eq!(refused, Err(Refusal::WrongMode));
 }
 
 #[test]
@@ -265,7 +281,7 @@ fn both_variants_are_told_apart() {
         (Model::new_a(), (0x0E, Variant::Max14819A)),
     ] {
         let driver = Rig::on(model, 0, Config::new(), |chip| chip.irq()).driver;
-        assert_eq!((driver.revision(), driver.variant()), expected);
+        assert_eq!((driver.revision().id(), driver.variant()), expected);
     }
 }
 

@@ -66,7 +66,7 @@ pub struct Cli {
 
     /// How long a device may take to start its reply, for one that overruns the standard's 10
     #[arg(long, global = true, value_name = "BITS")]
-    pub response_bits: Option<u16>,
+    pub response_bits: Option<u8>,
 
     /// How long to wait for a device to start
     #[arg(long, global = true, value_name = "MS", default_value_t = 3_000)]
