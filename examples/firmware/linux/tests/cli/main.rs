@@ -251,7 +251,7 @@ fn wrong_arguments_are_named() {
         ("scan --clock 16000000", "14745600"),
         ("scan --cycle-us 140000", "132.8 ms"),
         ("scan --spi-hz 0", "--spi-hz"),
-        ("scan --response-bits 9999", "response time"),
+        ("scan --response-bits 5", "response time"),
     ] {
         fails(&format!("--simulate {arguments}"), 2, cause);
     }
