@@ -297,7 +297,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Max14819<SPI, IRQ> {
     fn set_mode(&mut self, port: u8, mode: PortMode) -> Result<(), Refusal> {
         let mode = match mode {
             PortMode::DigitalInput => Mode::Input,
-            PortMode::DigitalOutput(high) => Mode::Output(high),
+            PortMode::DigitalOutput(false) => Mode::OutputLow,
+            PortMode::DigitalOutput(true) => Mode::OutputHigh,
             PortMode::IoLink => Mode::Link,
             _ => Mode::Off,
         };

@@ -14,8 +14,9 @@ use crate::register::{
 
 /// How often the chip is checked while no replies come, or while a fault lasts.
 const TICK_US: u32 = 100_000;
-/// The age from which the clock has had 100 ms to start.
-const WARM: u8 = 2;
+/// The age from which the clock has had its 100 ms to start. The `now` of the first tick may
+/// predate the chip's reset, so that tick does not count.
+const WARM: u8 = 3;
 /// How often a missing chip is looked for.
 const PROBE_INTERVAL_US: u32 = 10_000;
 /// Replies for which IRQ is not trusted after it was asserted by something else.
@@ -88,7 +89,7 @@ impl Engine {
         self.vouched = self.vouched.saturating_sub(1);
         let mut scan = self.vouched == 0;
         self.age = WARM.min(self.age.wrapping_add(1));
-        if self.age == WARM {
+        if self.age > 1 {
             for port in &mut self.ports {
                 scan |= port.tick();
             }

@@ -70,8 +70,6 @@ pub(crate) struct Engine {
     looked: bool,
     /// IRQ is wired, and to this chip alone.
     own_irq: bool,
-    /// Replies for which IRQ is not trusted, since something else has asserted it.
-    doubt: u16,
     /// Ticks until the chip has to be checked.
     vouched: u8,
     /// Ticks since the chip was set up, up to `health::WARM`.
@@ -80,13 +78,15 @@ pub(crate) struct Engine {
     restored: bool,
     /// The latched flags of Status that the user has read.
     latched: Status,
+    revision: RevId,
+    /// Replies for which IRQ is not trusted, since something else has asserted it.
+    doubt: u16,
     now: Instant,
     deadline: Instant,
     tick_at: Instant,
     look_at: Instant,
     input_interval_us: u32,
     ports: [Port; 2],
-    revision: RevId,
 }
 
 impl Engine {
@@ -196,7 +196,8 @@ impl Engine {
 
         if asserted && !self.looked {
             let [a, b] = &self.ports;
-            let [by_a, by_b] = [a, b].map(|port| reached(now, port.forecast.opens));
+            let by_a = reached(now, a.forecast.opens);
+            let by_b = reached(now, b.forecast.opens);
             if self.trusts_irq() {
                 let port = if by_a { a } else { b };
                 if by_a != by_b && port.phase < Phase::Overdue && port.seen == 0 {
@@ -300,7 +301,7 @@ impl Engine {
 }
 
 #[inline]
+#[expect(clippy::indexing_slicing, reason = "one bit is below 2")]
 fn select(ports: &mut [Port; 2], index: u8) -> &mut Port {
-    let [a, b] = ports;
-    if index & 1 == 0 { a } else { b }
+    &mut ports[usize::from(index & 1)]
 }

@@ -37,7 +37,8 @@ const CLEAR: CqCtrl = CqCtrl::RESET.with_reset_tx(true).with_reset_rx(true);
 pub(crate) enum Mode {
     Off,
     Input,
-    Output(bool),
+    OutputLow,
+    OutputHigh,
     Link,
     /// The MCU's UART works C/Q.
     Pins,
@@ -272,7 +273,8 @@ impl Port {
         let (driver, tx_enable, tx) = match mode {
             Mode::Link | Mode::Pins => (link, false, false),
             Mode::Input => (self.sio.with_disabled(true), false, true),
-            Mode::Output(high) => (self.sio.with_disabled(false), true, !high),
+            Mode::OutputLow => (self.sio.with_disabled(false), true, true),
+            Mode::OutputHigh => (self.sio.with_disabled(false), true, false),
             Mode::Off => (CqCfg::RESET.with_disabled(true), false, false),
         };
         let mut framer = ChanStat::empty();

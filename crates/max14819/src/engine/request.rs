@@ -42,19 +42,15 @@ impl Engine {
         // TXTXENDis serves both ports, so one cannot use its pins and the other its Tx bit.
         match (mode, other) {
             (Mode::Link, _) if !clock.crystal() && !clock.external() => Err(Refusal::WrongMode),
-            (Mode::Output(_), Mode::Pins) | (Mode::Pins, Mode::Output(_)) => {
-                Err(Refusal::WrongMode)
-            }
+            (Mode::OutputLow | Mode::OutputHigh, Mode::Pins)
+            | (Mode::Pins, Mode::OutputLow | Mode::OutputHigh) => Err(Refusal::WrongMode),
             _ => Ok(()),
         }?;
+        let pins = mode == Mode::Pins || other == Mode::Pins;
+        self.ports[0].agenda.set(clock.with_pins_disabled(!pins));
         let port = select(&mut self.ports, port);
-        let switches = other != Mode::Pins && (port.mode == Mode::Pins || mode == Mode::Pins);
         port.set_mode(mode);
         port.agenda.jobs |= set!(Review);
-        if switches {
-            let clock = clock.with_pins_disabled(mode != Mode::Pins);
-            self.ports[0].agenda.set(clock);
-        }
         Ok(())
     }
 

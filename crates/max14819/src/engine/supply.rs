@@ -15,14 +15,20 @@ pub(super) const LATCHED: ChanStat = ChanStat::SUPPLY_LIMIT_LATCHED
     .union(ChanStat::SUPPLY_LOW_LATCHED)
     .union(ChanStat::CQ_FAULT_LATCHED);
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Switch {
+    #[default]
+    Off,
+    On,
+    LatchedOff,
+}
+
 #[derive(Debug, Default)]
-#[repr(C)]
 pub(super) struct Supply {
     pub faults: FaultLatch,
     /// The last reading of ChanStat, with every latched flag that has yet to be reported.
     pub flags: ChanStat,
-    wanted: bool,
-    latched_off: bool,
+    switch: Switch,
     /// Ticks left until a low L+ is a fault.
     ticks: u8,
 }
@@ -31,32 +37,23 @@ pub(super) struct Supply {
 #[inline(never)]
 fn decode(channel: u8, chip: u8) -> Faults {
     let (channel, chip) = (ChanStat::from_raw(channel), Status::from_raw(chip));
-    let hot = chip.contains(Status::SHUTDOWN);
-    let mut faults = Faults::empty();
-    for (fault, present) in [
-        (
-            Faults::SUPPLY_OVERCURRENT,
-            channel.contains(ChanStat::SUPPLY_LIMIT),
-        ),
-        (
-            Faults::SUPPLY_UNDERVOLTAGE,
-            channel.contains(ChanStat::SUPPLY_LOW),
-        ),
-        // Thermal shutdown sets CQFault too.
-        (
-            Faults::CQ_SHORT,
-            channel.contains(ChanStat::CQ_FAULT) && !hot,
-        ),
-        (
-            Faults::CHIP_UNDERVOLTAGE,
-            chip.intersects(Status::VCC_LOCKOUT | Status::VCC_LOW),
-        ),
-        (Faults::TEMPERATURE_WARNING, chip.contains(Status::HOT)),
-        (Faults::OVERTEMPERATURE, hot),
-    ] {
-        faults |= if present { fault } else { Faults::empty() };
-    }
-    faults
+    let when = |present: bool, fault: Faults| if present { fault } else { Faults::empty() };
+    // Thermal shutdown sets CQFault too.
+    let (cq_fault, shut_down) = (
+        channel.contains(ChanStat::CQ_FAULT),
+        chip.contains(Status::SHUTDOWN),
+    );
+    let vcc = Status::VCC_LOCKOUT | Status::VCC_LOW;
+    when(
+        channel.contains(ChanStat::SUPPLY_LIMIT),
+        Faults::SUPPLY_OVERCURRENT,
+    ) | when(
+        channel.contains(ChanStat::SUPPLY_LOW),
+        Faults::SUPPLY_UNDERVOLTAGE,
+    ) | when(cq_fault && !shut_down, Faults::CQ_SHORT)
+        | when(chip.intersects(vcc), Faults::CHIP_UNDERVOLTAGE)
+        | when(chip.contains(Status::HOT), Faults::TEMPERATURE_WARNING)
+        | when(shut_down, Faults::OVERTEMPERATURE)
 }
 
 impl Supply {
@@ -70,16 +67,16 @@ impl Supply {
 impl Port {
     #[inline]
     pub fn set_supply(&mut self, on: bool) {
-        if !self.supply.wanted {
+        if self.supply.switch != Switch::On {
             self.supply.restart();
         }
-        (self.supply.wanted, self.supply.latched_off) = (on, false);
+        self.supply.switch = if on { Switch::On } else { Switch::Off };
         self.switch_supply();
     }
 
     #[inline(never)]
     fn switch_supply(&mut self) {
-        let on = self.supply.wanted && self.supply.ticks <= RISING;
+        let on = self.supply.switch == Switch::On && self.supply.ticks <= RISING;
         self.agenda.modify(|supply: LpCnfg| supply.with_enable(on));
     }
 
@@ -87,7 +84,8 @@ impl Port {
     #[inline]
     pub fn tick(&mut self) -> bool {
         let supply = &mut self.supply;
-        let lasts = !supply.faults.present().is_empty() || supply.wanted && supply.ticks != 0;
+        let rising = supply.switch == Switch::On && supply.ticks != 0;
+        let lasts = rising || !supply.faults.present().is_empty();
         supply.ticks = supply.ticks.saturating_sub(1);
         self.switch_supply();
         lasts
@@ -110,9 +108,12 @@ impl Port {
             && config.retry() == SupplyRetry::LatchOff
             && flags.contains(ChanStat::SUPPLY_LIMIT)
         {
-            (supply.wanted, supply.latched_off, supply.ticks) = (false, true, COOLING);
+            (supply.switch, supply.ticks) = (Switch::LatchedOff, COOLING);
         }
-        more.set(Faults::SUPPLY_LATCHED_OFF, supply.latched_off);
+        more.set(
+            Faults::SUPPLY_LATCHED_OFF,
+            supply.switch == Switch::LatchedOff,
+        );
         let (flags, chip) = (flags.raw(), chip.raw());
         supply.faults.record(decode(flags >> 3, chip >> 4));
         supply

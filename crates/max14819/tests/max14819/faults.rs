@@ -430,5 +430,5 @@ fn a_missing_crystal_is_reported_once_it_had_time_to_start() {
     let model = Model::new().with_crystal_hz(None);
     let mut rig = Rig::on(model, 0, Config::new(), |chip| chip.irq());
     assert_eq!(rig.faults(0, 99 * MS), []);
-    assert_eq!(rig.faults(0, 10 * MS), [Faults::CLOCK_MISSING]);
+    assert_eq!(rig.faults(0, 110 * MS), [Faults::CLOCK_MISSING]);
 }
