@@ -31,9 +31,42 @@ pub struct Config<V> {
     /// Whether the C/Q limit, if one was given, is one of joined outputs.
     joined_limit: Option<bool>,
     refused: Option<Setting>,
-    pub(crate) cq_drive: Drive,
-    pub(crate) reply_delay: bool,
+    pub(crate) options: Options,
     variant: PhantomData<V>,
+}
+
+/// The settings that are in no register.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub(crate) struct Options(u8);
+
+impl Options {
+    const DRIVE: u8 = Drive::PushPull as u8;
+    const REPLY_DELAY: u8 = 1 << 2;
+    const BUFFERED_REPLY: u8 = 1 << 3;
+
+    const fn with(self, bits: u8, on: bool) -> Self {
+        Self(if on { self.0 | bits } else { self.0 & !bits })
+    }
+
+    #[inline]
+    pub fn drive(self) -> Drive {
+        match self.0 & Self::DRIVE {
+            1 => Drive::Npn,
+            2 => Drive::Pnp,
+            _ => Drive::PushPull,
+        }
+    }
+
+    #[inline]
+    pub fn reply_delay(self) -> bool {
+        self.0 & Self::REPLY_DELAY != 0
+    }
+
+    #[inline]
+    pub fn buffered_reply(self) -> bool {
+        self.0 & Self::BUFFERED_REPLY != 0
+    }
 }
 
 impl<V: Variant> Default for Config<V> {
@@ -56,8 +89,7 @@ impl<V: Variant> Config<V> {
                 dcdc: Dcdc::RESET,
                 joined_limit: None,
                 refused: None,
-                cq_drive: Drive::PushPull,
-                reply_delay: true,
+                options: Options(Drive::PushPull as u8 | Options::REPLY_DELAY),
                 variant: PhantomData,
             }
             .with_dio(Dio::Independent)
@@ -85,7 +117,10 @@ impl<V: Variant> Config<V> {
     /// The output stage of C/Q in SIO; push-pull by default. Replies are always push-pull.
     #[must_use]
     pub const fn with_cq_drive(mut self, drive: Drive) -> Self {
-        self.cq_drive = drive;
+        self.options = self
+            .options
+            .with(Options::DRIVE, false)
+            .with(drive as u8, true);
         self
     }
 
@@ -104,7 +139,19 @@ impl<V: Variant> Config<V> {
     /// if the MCU needs 26 µs to answer anyway.
     #[must_use]
     pub const fn with_reply_delay(mut self, delay: bool) -> Self {
-        self.reply_delay = delay;
+        self.options = self.options.with(Options::REPLY_DELAY, delay);
+        self
+    }
+
+    /// Whether the chip gets all of a multi-octet reply before it starts to send. The HMT7748 always
+    /// does. By default the L6364 starts with the first octet, which saves a transaction.
+    ///
+    /// The chip makes the checksum itself, so it sends what its buffer happens to hold as a sound
+    /// reply if the transfer stops halfway for an octet's time (section 7.1.6). Turn this on if
+    /// `reply` may be cancelled, or preempted for 48 µs at COM3.
+    #[must_use]
+    pub const fn with_buffered_reply(mut self, buffered: bool) -> Self {
+        self.options = self.options.with(Options::BUFFERED_REPLY, buffered);
         self
     }
 
@@ -228,7 +275,7 @@ impl<V: Variant> Config<V> {
     pub(crate) const fn image(&self) -> Image {
         let (cfg, cctl) = (self.cfg.to_octet(), self.cctl.to_octet());
         let (dctl, therm) = (self.dctl.to_octet(), self.therm.to_octet());
-        Image::new([0, cfg, cctl, dctl, 0, therm, 0, 0, self.dcdc.to_octet()])
+        Image::new([0, cfg, cctl, dctl, therm, 0, self.dcdc.to_octet()])
     }
 
     const fn refuse(mut self, setting: Setting) -> Self {

@@ -11,11 +11,11 @@
 
 mod config;
 mod driver;
+mod engine;
 mod frame;
 mod image;
 mod mode;
 pub mod register;
-mod state;
 mod watch;
 
 pub use config::Config;

@@ -5,119 +5,142 @@
 //! being the time between two checks of the chip. In SIO it must also outlast a wake-up.
 
 use iolink_phy::Faults;
-use iolink_phy::driver::FaultLatch;
 
 use crate::register::{Dstat, Status};
 
 /// The length of a round: over t_RESTART, for which one overload keeps SSC set (100 ms ± 10 %).
 pub(crate) const ROUND_US: u32 = 120_000;
-/// One wake-up shows in two rounds at most.
-const ROUNDS_OF_A_SHORT: u8 = 3;
 
-const SHORTS: Faults = Faults::CQ_SHORT.union(Faults::DIO_SHORT);
-const LEVELS: Status = Status::RST
-    .union(Status::UV)
-    .union(Status::SSC)
-    .union(Status::SOT);
+/// The bits of [`Watch::shorts`] for C/Q and for DIO, and those of the round that is running.
+const CQ: u8 = 0b0101_0101;
+const DIO: u8 = 0b1010_1010;
+const THIS_ROUND: u8 = 0b0000_0011;
+/// The last three rounds, since one wake-up shows in two at most.
+const CQ_SHORT: u8 = CQ & !THIS_ROUND;
+/// This round and the last.
+const DIO_SHORT: u8 = DIO & 0b0000_1111;
 
-#[derive(Debug, Default)]
+const LEVELS: Status = Status::UV.union(Status::SSC).union(Status::SOT);
+
+/// The bits of [`Watch::notes`].
+pub(crate) mod note {
+    /// SSC rose, and DSTAT has not yet told for which pin.
+    pub const OVERLOAD: u8 = 1;
+    /// It rose outside SIO, so it is no wake-up.
+    pub const NO_WAKE_UP: u8 = 1 << 1;
+    /// The level of DIO at the latest look.
+    pub const DIO_HIGH: u8 = 1 << 2;
+    /// That level has changed, and the user has yet to ask.
+    pub const DIO_CHANGED: u8 = 1 << 3;
+    /// DINT was set, and DSTAT has not yet told why.
+    pub const DIO_INTERRUPT: u8 = 1 << 4;
+    /// C/Q is shorted.
+    pub const CQ_SHORT: u8 = 1 << 5;
+    /// A wake-up in transparent mode is yet to be reported.
+    pub const WAKE_UP: u8 = 1 << 6;
+    /// The chip is being restored or was, and that is yet to be reported.
+    pub const RESTORED: u8 = 1 << 7;
+}
+
+#[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(crate) struct Watch {
     /// The [`LEVELS`] of the latest status.
-    known: Status,
-    /// Whether rounds must go on even while messages prove that the chip is there.
-    pub unsettled: bool,
-    /// SSC rose, and DSTAT has not yet told for which pin.
-    overloaded: bool,
-    /// SSC rose in SIO.
-    maybe_wake_up: bool,
-    /// Rounds in a row with C/Q overloaded.
-    rounds: u8,
-    /// DINT was set, and DSTAT has not yet told why.
-    dio_interrupt: bool,
-    dio_high: bool,
-    dio_changed: bool,
-    this_round: Faults,
-    pub latch: FaultLatch,
+    levels: Status,
+    /// Which pins were overloaded in this round and the last three, two bits for each.
+    shorts: u8,
+    pub notes: u8,
 }
 
 impl Watch {
     #[inline]
-    pub fn new() -> Self {
-        Self {
-            known: Status::RST,
-            ..Self::default()
-        }
-    }
-
-    #[inline]
     pub fn is_news(&self, status: Status) -> bool {
-        status & (LEVELS | Status::DINT) != self.known
+        (status ^ Status::RST) & (LEVELS | Status::RST | Status::DINT) != self.levels
     }
 
     /// The status that says that a sound message is in, and nothing else.
     #[inline]
     pub fn routine(&self) -> Status {
-        self.known | Status::INT | Status::DAT
+        self.levels | Status::RST | Status::INT | Status::DAT
     }
 
-    /// Takes in the status of a working chip, and returns whether SSC rose.
-    pub fn note(&mut self, status: Status, in_sio: bool) -> bool {
-        let rose = status.difference(self.known).contains(Status::SSC);
-        self.known = status & LEVELS;
-        if rose {
-            (self.overloaded, self.maybe_wake_up) = (true, in_sio);
+    /// Whether rounds may pause while messages prove that the chip is there.
+    #[inline]
+    pub fn is_settled(&self) -> bool {
+        self.shorts == 0 && !self.has(note::CQ_SHORT)
+    }
+
+    /// Takes in the status of a working chip, noting `overload` if SSC rose. Returns whether DSTAT
+    /// has more to tell.
+    #[inline]
+    pub fn note(&mut self, status: Status, overload: u8) -> bool {
+        let risen = status.difference(self.levels);
+        self.levels = status & LEVELS;
+        if risen.contains(Status::SSC) {
+            self.notes |= overload;
         }
-        self.dio_interrupt |= status.contains(Status::DINT);
-        let mut present = Faults::empty();
-        present.set(Faults::CHIP_UNDERVOLTAGE, status.contains(Status::UV));
-        present.set(Faults::OVERTEMPERATURE, status.contains(Status::SOT));
-        self.latch
-            .update(Faults::CHIP_UNDERVOLTAGE | Faults::OVERTEMPERATURE, present);
-        rose
+        if risen.contains(Status::DINT) {
+            self.notes |= note::DIO_INTERRUPT;
+        }
+        risen.intersects(Status::SSC | Status::DINT)
     }
 
     /// Takes in DSTAT, which is that of an independent DIO or else empty.
+    #[inline]
     pub fn inspect(&mut self, dstat: Dstat, round_over: bool) {
-        let high = dstat.contains(Dstat::LVL);
-        let shorted =
-            dstat.contains(Dstat::SSC) || self.latch.present().contains(Faults::DIO_SHORT);
-        let pulsed = core::mem::take(&mut self.dio_interrupt) && !shorted;
-        self.dio_changed |= core::mem::replace(&mut self.dio_high, high) != high || pulsed;
-
-        let overloaded = core::mem::take(&mut self.overloaded) || self.known.contains(Status::SSC);
-        let mut short = if dstat.contains(Dstat::SSC) {
-            Faults::DIO_SHORT
-        } else if overloaded {
-            Faults::CQ_SHORT
-        } else {
-            Faults::empty()
-        };
-        self.this_round |= short;
-        self.unsettled = !self.this_round.is_empty() || (self.unsettled && !round_over);
+        let mut notes = self.notes;
+        let dio = dstat.contains(Dstat::SSC);
+        let cq = !dio && (notes & note::OVERLOAD != 0 || self.levels.contains(Status::SSC));
+        self.shorts |= u8::from(dio) << 1 | u8::from(cq);
+        if dstat.contains(Dstat::LVL) != (notes & note::DIO_HIGH != 0) {
+            notes = (notes ^ note::DIO_HIGH) | note::DIO_CHANGED;
+        }
+        if notes & note::DIO_INTERRUPT != 0 && self.shorts & DIO_SHORT == 0 {
+            notes |= note::DIO_CHANGED;
+        }
         if round_over {
-            let seen = core::mem::take(&mut self.this_round);
-            self.latch.update(SHORTS.difference(seen), Faults::empty());
-            self.rounds = if seen.contains(Faults::CQ_SHORT) {
-                self.rounds.saturating_add(1)
-            } else {
-                0
-            };
+            if self.shorts & CQ & THIS_ROUND == 0 {
+                notes &= !note::CQ_SHORT;
+            }
+            self.shorts <<= 2;
         }
-        if self.maybe_wake_up && self.rounds < ROUNDS_OF_A_SHORT {
-            short.remove(Faults::CQ_SHORT);
+        if cq && (notes & note::NO_WAKE_UP != 0 || self.shorts & CQ_SHORT == CQ_SHORT) {
+            notes |= note::CQ_SHORT;
         }
-        self.latch.update(short, short);
+        self.notes = notes & !(note::OVERLOAD | note::NO_WAKE_UP | note::DIO_INTERRUPT);
+    }
+
+    /// The faults that are present.
+    #[inline]
+    pub fn faults(&self) -> Faults {
+        let when = |present: bool, fault: Faults| if present { fault } else { Faults::empty() };
+        when(self.levels.contains(Status::UV), Faults::CHIP_UNDERVOLTAGE)
+            | when(self.levels.contains(Status::SOT), Faults::OVERTEMPERATURE)
+            | when(self.has(note::CQ_SHORT), Faults::CQ_SHORT)
+            | when(self.shorts & DIO_SHORT != 0, Faults::DIO_SHORT)
     }
 
     /// A message came in SIO, so what overloaded C/Q was a wake-up.
+    #[inline]
     pub fn woken(&mut self) {
-        self.this_round.remove(Faults::CQ_SHORT);
-        self.rounds = 0;
-        self.unsettled = self.latch.present().intersects(SHORTS);
+        self.shorts &= DIO;
+    }
+
+    #[inline]
+    pub fn has(&self, note: u8) -> bool {
+        self.notes & note != 0
+    }
+
+    /// Whether `note` was there; it no longer is.
+    #[inline]
+    pub fn take(&mut self, note: u8) -> bool {
+        let noted = self.has(note);
+        self.notes &= !note;
+        noted
     }
 
     pub fn take_dio_change(&mut self) -> Option<bool> {
-        core::mem::take(&mut self.dio_changed).then_some(self.dio_high)
+        self.take(note::DIO_CHANGED)
+            .then_some(self.has(note::DIO_HIGH))
     }
 }

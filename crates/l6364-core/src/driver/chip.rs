@@ -2,16 +2,16 @@
 
 use core::marker::PhantomData;
 
+use embedded_hal::spi::Operation;
 use iolink_phy::register::{Readable, Register, Writable};
 use iolink_phy::{Error, Faults, Refusal, Setting, SioOutput};
 
-use super::bus::Bus;
 use super::{IrqPin, SpiDevice, bisync};
 use crate::config::{check_supplies, dc_dc_voltage, with_mode};
+use crate::engine::{Engine, Job, is_working, owed, switches};
 use crate::frame::{Frame, WRITE};
 use crate::image::{Cfg, Image};
 use crate::register::{self, Dcdc, Dctl, Dstat, RegisterOf, Status, Temp};
-use crate::state::{Line, State, is_present, owed, switches};
 use crate::{Config, DcDc, Drive, Led, PinMode, Variant};
 
 /// The driver of the chip `V`. IO-Link and SIO are in its `DevicePhy` implementation.
@@ -24,9 +24,10 @@ use crate::{Config, DcDc, Drive, Led, PinMode, Variant};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)]
 pub struct Transceiver<V, SPI, IRQ> {
-    pub(super) bus: Bus<SPI>,
-    pub(super) irq: IRQ,
+    pub(super) engine: Engine,
     pub(super) frame: Frame,
+    pub(super) spi: SPI,
+    pub(super) irq: IRQ,
     variant: PhantomData<V>,
 }
 
@@ -37,15 +38,25 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// # Errors
     /// [`Error::Config`] before any transfer, [`Error::NotResponding`] or [`Error::Bus`].
     #[inline]
-    pub async fn new(spi: SPI, irq: IRQ, config: &Config<V>) -> Result<Self, Error<SPI::Error>> {
+    pub async fn new(
+        mut spi: SPI,
+        irq: IRQ,
+        config: &Config<V>,
+    ) -> Result<Self, Error<SPI::Error>> {
         config.check()?;
-        let state = State::new(config);
-        let mut bus = Bus { state, spi };
-        bus.chores().await?;
-        bus.state.restored = false;
-        bus.state.watch.take_dio_change();
+        let mut engine = Engine::new(config);
+        let mut step = engine.next();
+        while let Some(mut bytes) = step.bytes() {
+            let operations = &mut [Operation::TransferInPlace(&mut bytes)];
+            spi.transaction(operations).await.map_err(Error::Bus)?;
+            step = engine.settle(step.0, bytes);
+        }
+        if step.0 != Job::ChipReset {
+            return Err(Error::NotResponding);
+        }
         Ok(Self {
-            bus,
+            engine: engine.started(config),
+            spi,
             irq,
             frame: Frame::new(),
             variant: PhantomData,
@@ -54,12 +65,12 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
 
     /// Gives the SPI device and the pin back. The chip stays as it is.
     pub fn release(self) -> (SPI, IRQ) {
-        (self.bus.spi, self.irq)
+        (self.spi, self.irq)
     }
 
     /// The faults that were present at the latest transaction.
     pub fn faults(&self) -> Faults {
-        self.bus.state.watch.latch.present()
+        self.engine.latch.present()
     }
 
     /// The temperature of the die, in degrees Celsius.
@@ -78,7 +89,7 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
         let steps = (0..16)
             .find(|steps| u16::from(*steps) * 500 == current_ua)
             .ok_or(Setting::LedCurrent)?;
-        let leds = self.bus.state.image.get::<register::Led>();
+        let leds = self.engine.image.get::<register::Led>();
         self.store(match led {
             Led::Led1 => leds.with_led1(steps),
             Led::Led2 => leds.with_led2(steps),
@@ -92,7 +103,7 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// [`Refusal::WrongMode`] unless DIO is [independent](crate::Dio::Independent),
     /// [`Error::Bus`] or [`Error::NotResponding`].
     pub async fn set_dio(&mut self, output: SioOutput) -> Result<(), Error<SPI::Error>> {
-        let dctl = self.bus.state.image.get::<Dctl>();
+        let dctl = self.engine.image.get::<Dctl>();
         if dctl.ext() || !dctl.dio() {
             return Err(Refusal::WrongMode.into());
         }
@@ -111,7 +122,7 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// The level of DIO, if `poll` has seen it change since the last call. With
     /// [`Config::with_dio_interrupt`] it sees every change, even a pulse that is already over.
     pub fn take_dio_change(&mut self) -> Option<bool> {
-        self.bus.state.watch.take_dio_change()
+        self.engine.watch.take_dio_change()
     }
 
     /// Starts, bypasses or stops the DC-DC converter.
@@ -120,8 +131,8 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// [`Setting::DcDcVoltage`] if it would starve the 5 V regulator, [`Error::Bus`] or
     /// [`Error::NotResponding`].
     pub async fn set_dc_dc(&mut self, mode: DcDc) -> Result<(), Error<SPI::Error>> {
-        let dcdc = with_mode(self.bus.state.image.get(), mode);
-        check_supplies::<V>(self.bus.state.image.get(), dcdc)?;
+        let dcdc = with_mode(self.engine.image.get(), mode);
+        check_supplies::<V>(self.engine.image.get(), dcdc)?;
         self.store(dcdc).await
     }
 
@@ -132,8 +143,8 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// [`Error::NotResponding`].
     pub async fn set_dc_dc_mv(&mut self, mv: u16) -> Result<(), Error<SPI::Error>> {
         let voltage = dc_dc_voltage(mv).ok_or(Setting::DcDcVoltage)?;
-        let dcdc = self.bus.state.image.get::<Dcdc>().with_vset(voltage);
-        check_supplies::<V>(self.bus.state.image.get(), dcdc)?;
+        let dcdc = self.engine.image.get::<Dcdc>().with_vset(voltage);
+        check_supplies::<V>(self.engine.image.get(), dcdc)?;
         self.store(dcdc).await
     }
 
@@ -143,8 +154,8 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// [`Setting::DcDcVoltage`] if that is too low for it, [`Error::Bus`] or
     /// [`Error::NotResponding`].
     pub async fn set_regulator_5v(&mut self, on: bool) -> Result<(), Error<SPI::Error>> {
-        let cfg = self.bus.state.image.get::<Cfg>().with_pd5v(!on);
-        check_supplies::<V>(cfg, self.bus.state.image.get())?;
+        let cfg = self.engine.image.get::<Cfg>().with_pd5v(!on);
+        check_supplies::<V>(cfg, self.engine.image.get())?;
         self.store(cfg).await
     }
 
@@ -152,15 +163,14 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     /// The chip has no pin for the direction. If a reply is still going out, `poll` does it later.
     ///
     /// In transparent mode `poll` goes on reporting faults and resets. Its transactions borrow the
-    /// UART's pins, so call it between exchanges.
+    /// UART's pins, so call it between exchanges. No other device can share that SPI bus, and MOSI
+    /// must be at the level that it is to drive whenever the chip is deselected (section 7.3.1).
+    /// Once [`PinMode::Receive`] has cleared a short, drive C/Q only after a sound message or 110 ms.
     ///
     /// # Errors
     /// [`Error::Bus`] or [`Error::NotResponding`].
     pub async fn set_pin_mode(&mut self, mode: PinMode) -> Result<(), Error<SPI::Error>> {
-        let state = &mut self.bus.state;
-        if core::mem::replace(&mut state.pin_mode, mode) != mode {
-            state.line = Line::Sio;
-        }
+        self.engine.set_pin_mode(mode);
         self.commit(true).await
     }
 
@@ -184,7 +194,7 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
         if Image::holds::<R>() {
             self.store(value).await?;
             if R::ADDRESS < Dctl::ADDRESS {
-                self.bus.state.owed |= owed::SETTINGS;
+                self.engine.owed |= owed::SETTINGS;
             }
             return Ok(());
         }
@@ -196,36 +206,44 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
     }
 
     async fn store<R: Register>(&mut self, value: R) -> Result<(), Error<SPI::Error>> {
-        self.bus.state.image.force(value);
+        self.engine.image.force(value);
         self.commit(false).await
     }
 
     /// Writes the image, after taking the requests into it if `requests`. A chip that has been
     /// reset gets it from `poll` instead, whole and in the right order.
     async fn commit(&mut self, requests: bool) -> Result<(), Error<SPI::Error>> {
-        let bus = &mut self.bus;
-        let mut settled = !bus.state.owes(owed::SETTINGS);
-        bus.state.owed |= owed::SETTINGS;
-        if !bus.state.owes(owed::RESTORE) {
-            if requests {
-                settled = bus.state.apply_requests();
-            }
-            bus.flush().await.map_err(Error::Bus)?;
-        }
-        if bus.state.owes(owed::RESTORE) {
+        let mut settled = !self.engine.owes(owed::SETTINGS);
+        self.engine.owed |= owed::SETTINGS;
+        if self.engine.owes(owed::RESTORE) || self.engine.image.owes_rst() {
             return Err(Error::NotResponding);
         }
+        if requests {
+            settled = self.engine.apply_requests();
+        }
+        while let Some((address, value)) = self.engine.image.next_write() {
+            self.access(WRITE | address, value).await?;
+            self.engine.image.written();
+        }
         if settled {
-            bus.state.owed &= !owed::SETTINGS;
+            self.engine.owed &= !owed::SETTINGS;
         }
         Ok(())
     }
 
+    /// Reads or writes one register, and returns what it held. While RST is clear the chip may be
+    /// in power-on reset, where no other bit is valid (section 4).
     async fn access(&mut self, command: u8, value: u8) -> Result<u8, Error<SPI::Error>> {
-        match self.bus.access(command, value).await {
-            Ok((status, value)) if is_present(status) => Ok(value),
-            Ok(_) => Err(Error::NotResponding),
-            Err(error) => Err(Error::Bus(error)),
+        let mut bytes = [command, value];
+        self.engine.owed |= owed::STATUS;
+        let operations = &mut [Operation::TransferInPlace(&mut bytes)];
+        self.spi.transaction(operations).await.map_err(Error::Bus)?;
+        let [status, value] = bytes;
+        self.engine.take_status(status);
+        if is_working(Status::from_raw(status)) {
+            Ok(value)
+        } else {
+            Err(Error::NotResponding)
         }
     }
 }

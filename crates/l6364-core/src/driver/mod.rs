@@ -8,8 +8,6 @@ pub mod blocking {
     use embedded_hal::spi::SpiDevice;
     use iolink_phy::blocking::{self as flavour, DevicePhy, IrqPin};
 
-    mod attend;
-    mod bus;
     mod chip;
     mod pass_through;
     mod phy;
@@ -23,8 +21,6 @@ pub mod asynch {
     use embedded_hal_async::spi::SpiDevice;
     use iolink_phy::asynch::{self as flavour, DevicePhy, IrqPin};
 
-    mod attend;
-    mod bus;
     mod chip;
     mod pass_through;
     mod phy;

@@ -21,7 +21,7 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> PassThrough for Transceiver<V, SPI
         let mode = match usage {
             LineUse::Receive => PinMode::Receive,
             LineUse::Transmit => PinMode::Transmit,
-            LineUse::Level(_) => PinMode::Sio(self.bus.state.cq_drive),
+            LineUse::Level(_) => PinMode::Sio(self.engine.options.drive()),
         };
         self.set_pin_mode(mode).await
     }

@@ -1,158 +1,156 @@
-//! The path of a message and its reply.
+//! The path of a message and its reply. Each call is one flat function, since a nested future costs
+//! more than the work that it does here.
 
 use embedded_hal::digital::PinState;
 use embedded_hal::spi::Operation;
-use iolink_phy::register::Register;
 use iolink_phy::{
-    DeviceEvent, Error, Instant, LineError, MSequence, Message, Rate, Refusal, SioOutput,
+    DeviceEvent, Error, Faults, Instant, LineError, MSequence, Rate, Refusal, SioOutput,
 };
 
-use super::attend::Found;
-use super::bus::REPLY_DELAY_NS;
 use super::{DevicePhy, IrqPin, SpiDevice, Transceiver, bisync, only_async};
 use crate::Variant;
-use crate::frame::{self, FR0, LINK2, WRITE};
-use crate::register::{Link, Status};
-use crate::state::{Line, Stage, State, owed};
+use crate::engine::{Engine, Job, owed};
+use crate::frame::{self, END, FR0, LINK2, WRITE};
 
-type Polled<'a, E> = Result<Option<DeviceEvent<'a>>, Error<E>>;
-
-/// Ends a poll that has no message.
-#[inline]
-fn conclude<E>(state: &mut State, polled: Polled<'static, E>) -> Polled<'static, E> {
-    state.burst = match polled {
-        Ok(None) => 0,
-        _ => state.burst.wrapping_add(1),
-    };
-    if polled.is_err() {
-        state.owed |= owed::RETRY;
-    }
-    polled
-}
+/// One and a half bits at COM2: the chip may interrupt in the middle of the last stop bit.
+const REPLY_DELAY_NS: u32 = 39_000;
 
 #[bisync]
 impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, IRQ> {
     type BusError = SPI::Error;
 
     fn configure(&mut self, rate: Rate, sequence: MSequence) -> Result<(), Refusal> {
-        self.bus.state.configure(rate, sequence)
+        self.engine.configure(rate, sequence)
     }
 
     fn set_sio_output(&mut self, output: SioOutput) {
-        let state = &mut self.bus.state;
-        if core::mem::replace(&mut state.output, output) != output && state.line == Line::Sio {
-            state.owed |= owed::SETTINGS;
-        }
+        self.engine.set_sio_output(output);
     }
 
     fn enter_sio(&mut self) {
-        self.bus.state.line = Line::Sio;
-        self.bus.state.owed |= owed::SETTINGS;
+        self.engine.enter_sio();
     }
 
-    async fn poll(&mut self, now: Instant) -> Polled<'_, SPI::Error> {
-        let (bus, frame) = (&mut self.bus, &mut self.frame);
-        let polled = 'other: {
-            let (len, flagged) = 'octets: {
-                // The usual case is written out here, as it has 43 µs at COM3.
-                let routine = bus.state.admit_routine(now);
-                if routine {
-                    match self.irq.is_asserted(PinState::High) {
-                        Ok(true) => {}
-                        Ok(false) => return Ok(None),
-                        Err(error) => break 'other Err(error),
+    #[inline]
+    async fn poll(&mut self, now: Instant) -> Result<Option<DeviceEvent<'_>>, Error<SPI::Error>> {
+        let mut step = self.engine.begin(now, IRQ::WIRED);
+        loop {
+            if step.0 == Job::Look {
+                match self.irq.is_asserted(PinState::High) {
+                    Ok(true) => self.engine.interrupted(),
+                    Ok(false) => {
+                        step = self.engine.quiet();
+                        continue;
                     }
-                    bus.state.owed = owed::END | owed::STATUS;
-                    let bytes = frame.fetch(bus.state.fetch_len);
-                    if let Err(error) = bus.spi.transfer_in_place(bytes).await {
-                        break 'other Err(Error::Bus(error));
-                    }
-                    if frame.status() == bus.state.watch.routine() {
-                        bus.state.owed = owed::END;
-                        break 'octets (frame.message_len(bus.state.sequence), false);
-                    }
+                    Err(error) => return Err(self.engine.fail(error)),
                 }
-                match bus.attend(&mut self.irq, frame, now, routine).await {
-                    Ok(Found::Octets { len, flagged }) => (len, flagged),
-                    Ok(Found::Event(event)) => break 'other Ok(Some(event)),
-                    Ok(Found::Nothing) => break 'other Ok(None),
-                    Err(error) => break 'other Err(error),
-                }
-            };
-
-            let talking = bus.state.line == Line::IoLink;
-            let error = match Message::parse(frame.octets(len), bus.state.sequence) {
-                Ok(message) if !flagged && (talking || bus.state.rate.is_some()) => {
-                    if !talking && let Err(error) = bus.wake().await {
-                        break 'other Err(Error::Bus(error));
+                step = Engine::ASK;
+                if self.engine.fetch_len != 0 {
+                    let bytes = self.frame.fetch(self.engine.fetch_len);
+                    let operations = &mut [Operation::TransferInPlace(bytes)];
+                    if let Err(error) = self.spi.transaction(operations).await {
+                        return Err(self.engine.fail(Error::Bus(error)));
                     }
-                    bus.state.ask(message.reply_len());
-                    return Ok(Some(DeviceEvent::Message(message)));
+                    let status = self.frame.status();
+                    if self.engine.is_routine(status) {
+                        break;
+                    }
+                    step = self.engine.advance(Job::Ask, [status, 0], &mut self.frame);
                 }
-                Ok(_) => LineError::Corrupt,
-                Err(error) => error,
-            };
-            bus.decline(frame, flagged, error).await.map_err(Error::Bus)
-        };
-        conclude(&mut bus.state, polled)
+            }
+            while let Some(mut bytes) = step.bytes() {
+                self.engine.owed |= owed::STATUS;
+                let operations = &mut [Operation::TransferInPlace(&mut bytes)];
+                if let Err(error) = self.spi.transaction(operations).await {
+                    return Err(self.engine.fail(Error::Bus(error)));
+                }
+                step = self.engine.advance(step.0, bytes, &mut self.frame);
+            }
+            return Ok(Some(match step.0 {
+                Job::Look => continue,
+                Job::Parse => break,
+                Job::Absent => return Err(self.engine.fail(Error::NotResponding)),
+                Job::ChipReset => DeviceEvent::ChipReset,
+                Job::WakeUp => DeviceEvent::WakeUp,
+                Job::Faults => DeviceEvent::Faults(Faults::from_bits_retain(step.1)),
+                Job::BadLength => DeviceEvent::Failed(LineError::Length),
+                Job::BadChecksum => DeviceEvent::Failed(LineError::Checksum),
+                Job::Corrupt => DeviceEvent::Failed(LineError::Corrupt),
+                _ => return Ok(None),
+            }));
+        }
+        match self.frame.parse(self.engine.sequence) {
+            Some(message) => {
+                self.engine.ask(message.reply_len());
+                Ok(Some(DeviceEvent::Message(message)))
+            }
+            None => Ok(Some(DeviceEvent::Failed(self.engine.diagnose(&self.frame)))),
+        }
     }
 
+    #[inline]
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error<SPI::Error>> {
-        let bus = &mut self.bus;
-        if bus.state.stage != Stage::Asked {
-            return Err(Refusal::NoMessage.into());
-        }
-        if octets.len() != usize::from(bus.state.len) {
-            return Err(Refusal::ReplyLength.into());
-        }
-        // END stays owed until the chip has the whole reply.
-        bus.state.stage = Stage::Idle;
-        let sent = 'send: {
-            if bus.state.fetch_len == 0 {
-                break 'send bus.first_octet(&mut self.frame, octets).await;
-            }
-            let send = frame::send(octets.len());
-            let mut head = [WRITE | if V::HAS_LINK2 { LINK2 } else { FR0 }, send];
-            let mut operations = [
-                Operation::DelayNs(REPLY_DELAY_NS),
-                Operation::TransferInPlace(if V::HAS_LINK2 {
-                    &mut head
-                } else {
-                    &mut head[..1]
-                }),
-                Operation::Write(octets),
-            ];
-            let wanted = operations.get_mut(usize::from(!bus.state.delay_reply)..);
-            bus.state.owed |= owed::STATUS;
-            if let Err(error) = bus.spi.transaction(wanted.unwrap_or_default()).await {
-                break 'send Err(error);
-            }
-            bus.state.take_status(Status::from_raw(head[0]));
-            if !V::HAS_LINK2
-                && !bus.state.owes(owed::RESTORE)
-                && let Err(error) = bus.access(WRITE | Link::ADDRESS, send).await
-            {
-                break 'send Err(error);
-            }
-            bus.state.drain();
-            return Ok(());
+        self.engine.answer(octets.len())?;
+        let single = self.engine.fetch_len == 0;
+        let at_once = V::HAS_LINK2 && !single && !self.engine.options.buffered_reply();
+        let first;
+        let body = if single {
+            first = [self.frame.start(octets)];
+            &first
+        } else {
+            octets
         };
-        if sent.is_err() {
-            // The chip would put a good checksum on a half-written reply, so stop it at once. If
-            // this fails too, END is still owed.
-            let _ = bus.abandon().await;
-            bus.state.owed |= owed::RETRY | owed::INSPECT;
+        let mut head = [
+            WRITE | if at_once { LINK2 } else { FR0 },
+            frame::send(octets.len()),
+        ];
+        let mut operations = [
+            Operation::DelayNs(REPLY_DELAY_NS),
+            Operation::TransferInPlace(if at_once { &mut head } else { &mut head[..1] }),
+            Operation::Write(body),
+        ];
+        let wanted = if self.engine.delays_reply() {
+            &mut operations
+        } else {
+            &mut operations[1..]
+        };
+        let loaded = self.spi.transaction(wanted).await;
+
+        // The chip would put a good checksum on a half-written reply, so that is ended at once.
+        let mut link = END;
+        if loaded.is_ok() {
+            self.engine.take_status(head[0]);
+            if single {
+                self.frame.keep(octets);
+                self.engine.stream();
+                return Ok(());
+            } else if at_once {
+                self.engine.drain();
+                return Ok(());
+            } else if !self.engine.owes(owed::RESTORE) {
+                link[1] = frame::send(octets.len());
+            }
         }
-        sent.map_err(Error::Bus)
+        self.engine.owed |= owed::STATUS;
+        let operations = &mut [Operation::TransferInPlace(&mut link)];
+        let linked = self.spi.transaction(operations).await;
+        if linked.is_ok() {
+            self.engine.take_status(link[0]);
+            self.engine.drain();
+        }
+        loaded.and(linked).map_err(|error| {
+            self.engine.owed |= owed::INSPECT;
+            self.engine.fail(Error::Bus(error))
+        })
     }
 
     fn deadline(&self) -> Instant {
-        self.bus.state.deadline()
+        self.engine.deadline()
     }
 
     #[only_async]
     async fn wait(&mut self) -> Result<(), Error<SPI::Error>> {
-        if self.bus.state.owes(owed::RETRY) {
+        if self.engine.owes(owed::RETRY) {
             // INT may stay high for as long as the bus fails. The deadline ends this wait.
             core::future::pending::<()>().await;
         }

@@ -47,12 +47,12 @@ fn nothing() -> Script {
 /// From a reset: the probe, END, RST, `settings`, and a look at DSTAT.
 fn start_up(settings: [[u8; 2]; 7]) -> Script {
     let mut script = vec![
-        frame(&[0x09, 0, 0], &[0x40, 0x80, 0x40]),
+        frame(&[0x09, 0], &[0x40, 0x80]),
         frame(&[0x84, 0x02], &[0x40]),
         frame(&[0x8A, 0x80], &[0x40]),
     ];
     script.extend(settings.map(|[command, value]| write(command, value)));
-    script.push(frame(&[0x09, 0, 0], &[IDLE, 0x80, IDLE]));
+    script.push(frame(&[0x09, 0], &[IDLE, 0x80]));
     script.concat()
 }
 
@@ -70,12 +70,22 @@ fn defaults() -> Script {
 
 /// Loads `reply` and sends it with `link` as the count and SND.
 fn send(link: u8, reply: &[u8]) -> Script {
-    let head: &[u8] = if LINK2 { &[0x8F, link] } else { &[0x90] };
-    let mut script = frame(head, &[DATA]);
-    script.insert(2, Transaction::write_vec(reply.to_vec()));
-    if !LINK2 {
-        script.extend(frame(&[0x84, link], &[DATA]));
+    if LINK2 {
+        load(&[0x8F, link], reply)
+    } else {
+        send_buffered(link, reply)
     }
+}
+
+/// The same through LINK, after the buffer.
+fn send_buffered(link: u8, reply: &[u8]) -> Script {
+    [load(&[0x90], reply), frame(&[0x84, link], &[DATA])].concat()
+}
+
+/// One transaction that writes `head` and `octets`.
+fn load(head: &[u8], octets: &[u8]) -> Script {
+    let mut script = frame(head, &[DATA]);
+    script.insert(2, Transaction::write_vec(octets.to_vec()));
     script
 }
 
@@ -165,8 +175,8 @@ fn a_bad_config_or_a_missing_chip_gets_no_write() {
     let error = finish(Driver::new(spi.clone(), NoPin, &bad)).err();
     assert_eq!(error, Some(Error::Config(Setting::DcDcFrequency)));
     // MISO stuck either way, power-on reset, and something else with no DSTAT.
-    for miso in [[0; 3], [0xFF; 3], [0, 0x80, 0], [IDLE, 0x90, IDLE]] {
-        spi.update_expectations(&frame(&[0x09, 0, 0], &miso));
+    for miso in [[0; 2], [0xFF; 2], [0, 0x80], [IDLE, 0x90]] {
+        spi.update_expectations(&frame(&[0x09, 0], &miso));
         let error = finish(Driver::new(spi.clone(), NoPin, &Config::new())).err();
         assert_eq!(error, Some(Error::NotResponding));
     }
@@ -239,6 +249,22 @@ fn a_reply_at_com2_waits_for_t_a_unless_told_not_to() {
 }
 
 #[test]
+fn a_buffered_reply_is_sent_only_once_it_is_loaded() {
+    let config = Config::new().with_reply_delay(false);
+    let mut bench = Bench::new(config.with_buffered_reply(true), defaults());
+    bench.phy.configure(Rate::Com2, MSequence::TYPE_0).unwrap();
+    bench.poll(&[frame(&[0x10, 0, 0, 0], &[DATA, 0xA2, 0x00])]);
+    bench.reply(&[0x0A, 0x00], &[send_buffered(0x09, &[0x0A, 0x00])]);
+}
+
+#[test]
+fn nothing_but_rst_is_believed_of_a_chip_that_may_be_in_power_on_reset() {
+    let mut bench = Bench::default();
+    bench.expect(&[frame(&[0x06, 0], &[0x40, 70])]);
+    assert_eq!(finish(bench.phy.temperature_c()), Err(Error::NotResponding));
+}
+
+#[test]
 fn a_single_octet_exchange() {
     let mut bench = Bench::default();
     bench.phy.configure(Rate::Com3, type_2(32, 1, 0)).unwrap();
@@ -268,7 +294,7 @@ fn a_single_octet_exchange() {
     // 0x52 ^ 0x11 is 0x43, which compacts to 0x28.
     let mut reply = [0; 34];
     reply[0] = 0x11;
-    bench.reply(&reply, &[frame(&[0x90, 0x11], &[DATA])]);
+    bench.reply(&reply, &[load(&[0x90], &[0x11])]);
     assert_eq!(bench.poll(&[frame(&[0x0A, 0], &[IDLE])]), None);
     for next in [0; 32].into_iter().chain([0x28]) {
         assert_eq!(bench.poll(&[wants(), frame(&[0x90, next], &[DATA])]), None);
@@ -283,7 +309,7 @@ fn faults_and_resets_ride_on_the_status_byte() {
     let both = Faults::CHIP_UNDERVOLTAGE | Faults::OVERTEMPERATURE;
     assert_eq!(bench.poll(&[status(0xE1)]), Some(Seen::Faults(both)));
     assert_eq!(bench.poll(&[status(0xA1)]), None);
-    let seen = bench.poll(&[status(0xC2), frame(&[0x09, 0, 0], &[0x82, 0x82, 0x82])]);
+    let seen = bench.poll(&[status(0xC2), frame(&[0x09, 0], &[0x82, 0x82])]);
     assert_eq!(seen, Some(Seen::Faults(Faults::DIO_SHORT)));
     assert_eq!(
         bench.poll(&[status(0x40), defaults()]),
