@@ -81,9 +81,12 @@ impl<P: MasterPhy, const N: usize, S: DataStorage, const ISDU: usize> Master<P, 
         for _ in 0..burst(N) {
             match self.phy.poll(now) {
                 Ok(Some((number, ref event))) => {
-                    self.ports.handle(now, number, event);
-                    self.ports.succeed(now, true);
-                    self.serve(now, number);
+                    if self.ports.handle(now, number, event) {
+                        self.send(now, number);
+                    } else {
+                        self.ports.succeed(now, true);
+                        self.serve(now, number);
+                    }
                 }
                 Ok(None) => {
                     self.ports.succeed(now, false);
@@ -105,9 +108,17 @@ impl<P: MasterPhy, const N: usize, S: DataStorage, const ISDU: usize> Master<P, 
         Ok(())
     }
 
+    #[cold]
     #[inline(never)]
     fn serve(&mut self, now: Instant, number: u8) {
-        (self.ports).serve(now, number, &mut self.storage, forward!(self.phy));
+        if (self.ports).serve(now, number, &mut self.storage, forward!(self.phy)) {
+            self.send(now, number);
+        }
+    }
+
+    #[inline(never)]
+    fn send(&mut self, now: Instant, number: u8) {
+        self.ports.send(now, number, forward!(self.phy));
     }
 
     /// Serves each port that is due.

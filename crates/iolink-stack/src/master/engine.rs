@@ -104,23 +104,27 @@ impl<S: DataStorage, const ISDU: usize> Engine<S, ISDU> {
     }
 
     /// The next thing to ask of the PHY. `number` is the port's within `storage`.
-    #[inline(always)]
+    #[inline]
     pub fn request(&mut self, now: Instant, storage: &mut S, number: u8) -> Option<Request<'_>> {
-        if !self.port.quiet || self.port.turn != Turn::Due {
-            match self.plan(now, storage, number) {
-                Action::None => return None,
-                Action::SetMode => return Some(Request::SetMode(self.port.phy_mode())),
-                Action::SetSupply => return Some(Request::SetSupply(self.port.phy_supply())),
-                Action::WakeUp => return Some(Request::WakeUp),
-                Action::Send => {}
-            }
+        match self.plan(now, storage, number) {
+            Action::Send => self.port.send(now),
+            action => self.control(action),
         }
-        self.port.send(now)
     }
 
-    #[cold]
+    /// The request for an action that sends no message.
+    #[inline(always)]
+    pub(super) fn control(&self, action: Action) -> Option<Request<'static>> {
+        match action {
+            Action::None | Action::Send => None,
+            Action::SetMode => Some(Request::SetMode(self.port.phy_mode())),
+            Action::SetSupply => Some(Request::SetSupply(self.port.phy_supply())),
+            Action::WakeUp => Some(Request::WakeUp),
+        }
+    }
+
     #[inline(never)]
-    fn plan(&mut self, now: Instant, storage: &mut S, number: u8) -> Action {
+    pub(super) fn plan(&mut self, now: Instant, storage: &mut S, number: u8) -> Action {
         let port = &mut self.port;
         if port.flags.take(Flags::ERASE_DUE)
             && let Err(fault) = S::Job::erase(storage, number)

@@ -2,7 +2,7 @@
 
 use iolink_phy::{
     Channel, Cks, Faults, Instant, LineError, MSequence, MasterCommand, MasterEvent, Mc, Message,
-    Pace, PortMode, UartFrame, timing,
+    Pace, PortMode, Reply, UartFrame, timing,
 };
 
 use super::clock::{Stamp, WATCHDOG_US, is_due};
@@ -49,31 +49,28 @@ pub(super) const fn octet_bits(sequence: MSequence) -> u16 {
 }
 
 impl<const ISDU: usize> Port<ISDU> {
-    /// Takes a report of the PHY. An idle cycle leaves this function for no other.
-    #[inline(always)]
-    pub(super) fn handle(&mut self, now: Instant, event: &MasterEvent<'_>) {
-        if let MasterEvent::Reply(reply) = event
-            && self.turn == Turn::Sent
-            && let Ok((od, data)) = reply.split(self.sequence, self.mc)
+    /// Takes the reply to an idle message if it holds only process data, and tells whether it did.
+    /// The port must be quiet. To [`send`](Self::send) is then all that is left of the cycle.
+    #[inline(never)]
+    pub(super) fn take_idle_reply(&mut self, reply: Reply<'_>) -> bool {
+        if let [body @ .., cks] = reply.octets()
+            && !Cks(*cks).event()
+            && body.len() == self.sequence.od_len() + self.sequence.pd_in_len()
+            && let Some(data) = body.get(self.sequence.od_len()..)
         {
-            let cks = reply.cks();
             self.turn = Turn::Due;
+            self.count_cycle(Cks(*cks).pd_valid());
             self.input.store(data);
-            if self.quiet && !cks.event() {
-                self.count_cycle(cks.pd_valid());
-            } else {
-                self.replied(now, od, cks);
-            }
-        } else {
-            self.handle_other(now, event);
+            return true;
         }
+        false
     }
 
     /// Sends the message in the frame, with the newest output data.
     #[inline(always)]
     pub(super) fn send(&mut self, now: Instant) -> Option<Request<'_>> {
         (self.turn, self.deadline) = (Turn::Sent, now.after_us(WATCHDOG_US));
-        let message = self.frame.message(self.sequence);
+        let message = self.frame.message(self.sequence, self.mc);
         let message = Message::seal(message, self.sequence, self.mc).ok()?;
         Some(Request::Send(message, self.pace))
     }
@@ -122,7 +119,7 @@ impl<const ISDU: usize> Port<ISDU> {
         self.phy_error = error;
         if error.is_some() {
             self.counters.phy_errors = self.counters.phy_errors.wrapping_add(1);
-            self.input.validity = Validity::Stale;
+            (self.input.validity, self.quiet) = (Validity::Stale, false);
         }
     }
 
@@ -136,12 +133,13 @@ impl<const ISDU: usize> Port<ISDU> {
         }
     }
 
+    /// Takes a report of the PHY.
     #[cold]
     #[inline(never)]
-    fn handle_other(&mut self, now: Instant, event: &MasterEvent<'_>) {
+    pub(super) fn handle(&mut self, now: Instant, event: &MasterEvent<'_>) {
         self.quiet = false;
         match *event {
-            MasterEvent::Reply(_) => self.failed(now, LineError::Length),
+            MasterEvent::Reply(reply) if self.turn == Turn::Sent => self.replied(now, reply),
             MasterEvent::Failed(error) => self.failed(now, error),
             MasterEvent::Connected(rate) if self.turn == Turn::Waking => {
                 self.flags.remove(Flags::ABSENT);
@@ -214,10 +212,14 @@ impl<const ISDU: usize> Port<ISDU> {
     }
 
     /// Gives a reply to whoever chose the message, which its channel tells.
-    #[cold]
     #[inline(never)]
-    fn replied(&mut self, now: Instant, od: &[u8], cks: Cks) {
-        (self.quiet, self.failures) = (false, 0);
+    fn replied(&mut self, now: Instant, reply: Reply<'_>) {
+        let Ok((od, data)) = reply.split(self.sequence, self.mc) else {
+            return self.failed(now, LineError::Length);
+        };
+        let cks = reply.cks();
+        self.input.store(data);
+        self.failures = 0;
         self.pause_after(now, true);
         let (mc, value) = (self.mc, od.first().copied().unwrap_or_default());
         let operate = self.state == PortState::Operate;
@@ -369,9 +371,12 @@ impl<const ISDU: usize> Port<ISDU> {
             (self.transfer.next(), self.transfer.unsent())
         };
         self.mc = mc;
-        fill(self.frame.on_request_data(self.sequence), od);
+        if !mc.is_read() {
+            fill(self.frame.on_request_data(self.sequence), od);
+        }
         self.quiet = mc == IDLE
             && self.operating
+            && self.phy_error.is_none()
             && !self.sequence.is_interleaved()
             && !self.flags.intersects(Flags::BUSY)
             && self.transfer.is_idle()

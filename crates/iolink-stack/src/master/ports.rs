@@ -6,7 +6,7 @@
 use iolink_phy::{Instant, MasterEvent, Refusal};
 
 use super::clock::{WATCHDOG_US, is_due};
-use super::link::Turn;
+use super::link::{Action, Turn};
 use super::port::Flags;
 use super::{DataStorage, Engine, PhyError, Port, Request};
 
@@ -93,21 +93,42 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
         self.deadline
     }
 
-    /// Takes a report of the PHY.
+    /// Takes a report of the PHY, and tells whether it was that of an idle cycle. The port then
+    /// needs to [`send`](Self::send), and otherwise to be [served](Self::serve).
     #[inline(always)]
-    pub(super) fn handle(&mut self, now: Instant, number: u8, event: &MasterEvent<'_>) {
-        if let Some(engine) = self.engines.get_mut(usize::from(number)) {
-            engine.port.handle(now, event);
+    pub(super) fn handle(&mut self, now: Instant, number: u8, event: &MasterEvent<'_>) -> bool {
+        let Some(Engine { port, .. }) = self.engines.get_mut(usize::from(number)) else {
+            return false;
+        };
+        if let MasterEvent::Reply(reply) = *event
+            && port.quiet
+            && port.take_idle_reply(reply)
+        {
+            return true;
+        }
+        port.handle(now, event);
+        false
+    }
+
+    /// Sends a port's message.
+    #[inline(always)]
+    pub(super) fn send(
+        &mut self,
+        now: Instant,
+        number: u8,
+        mut phy: impl FnMut(u8, Request<'_>) -> Result<(), Refusal>,
+    ) {
+        if let Some(Engine { port, .. }) = self.engines.get_mut(usize::from(number))
+            && let Some(request) = port.send(now)
+            && phy(number, request).is_err()
+        {
+            port.refused();
+            // The port is due at once, also if this is within a scan.
+            (port.deadline, self.urgent) = (now, true);
         }
     }
 
-    /// Whether a port has only idle cycles to run.
-    #[inline(always)]
-    pub(super) fn is_quiet(&self, number: u8) -> bool {
-        self.port(number).is_some_and(|port| port.quiet)
-    }
-
-    /// Makes a port's requests.
+    /// Makes a port's requests up to its next message, and tells whether to [`send`](Self::send) one.
     #[inline(always)]
     pub(super) fn serve(
         &mut self,
@@ -115,21 +136,22 @@ impl<S: DataStorage, const N: usize, const ISDU: usize> Ports<S, N, ISDU> {
         number: u8,
         storage: &mut S,
         mut phy: impl FnMut(u8, Request<'_>) -> Result<(), Refusal>,
-    ) {
+    ) -> bool {
         let Some(engine) = self.engines.get_mut(usize::from(number)) else {
-            return;
+            return false;
         };
         // A refusal leads to one wake-up at most, and then to the pause between wake-ups.
-        while let Some(request) = engine.request(now, storage, number) {
-            let last = matches!(request, Request::Send(..));
-            match phy(number, request) {
-                Ok(()) if last => return,
-                Ok(()) => {}
-                Err(_) => engine.refused(),
+        loop {
+            let action = engine.plan(now, storage, number);
+            let Some(request) = engine.control(action) else {
+                // A pause may end before `deadline`. A watchdog never does.
+                self.urgent |= engine.port.turn == Turn::Pause;
+                return action == Action::Send;
+            };
+            if phy(number, request).is_err() {
+                engine.refused();
             }
         }
-        // A pause may end before `deadline`. A watchdog never does.
-        self.urgent |= engine.port.turn == Turn::Pause;
     }
 
     /// Whether the user has asked a port for something, or its deadline is reached.

@@ -72,12 +72,14 @@ impl Input {
     }
 }
 
-/// Copies what fits of `from`. For a few octets this beats `memcpy`, which its two exits keep out.
+/// Copies up to 32 octets. The remainder stands in for a bounds check, and keeps this a loop, which
+/// for a few octets is quicker than `memcpy`.
 #[inline(always)]
-fn copy(to: &mut [u8], mut from: &[u8]) {
-    for slot in to {
-        let [octet, rest @ ..] = from else { return };
-        (*slot, from) = (*octet, rest);
+fn copy(to: &mut [u8], from: &[u8]) {
+    for (at, octet) in from.iter().enumerate().rev() {
+        if let Some(slot) = to.get_mut(at % MAX_PD_LEN) {
+            *slot = *octet;
+        }
     }
 }
 
@@ -100,7 +102,7 @@ pub(super) enum Progress {
 
 /// The output data, and the message on its way, which is built around that data.
 ///
-/// | octets | a message with output data | any other | interleaved |
+/// | octets | a read, or a write with output data | any other write | an interleaved write |
 /// |---|---|---|---|
 /// | 0..2 | MC and CKT | | |
 /// | 2..34 | output data, on-request data | output data | output data |
@@ -118,19 +120,23 @@ impl Frame {
         Self([0; _])
     }
 
-    /// The octets from the message's start on.
+    /// The octets from the start of the message `mc` on.
     #[inline(always)]
-    pub(super) fn message(&mut self, sequence: MSequence) -> &mut [u8] {
-        match sequence.pd_out_len() {
-            0 => &mut self.0[Self::PLAIN..],
-            _ => &mut self.0,
+    pub(super) fn message(&mut self, sequence: MSequence, mc: Mc) -> &mut [u8] {
+        if mc.is_read() || sequence.pd_out_len() > 0 {
+            &mut self.0
+        } else {
+            &mut self.0[Self::PLAIN..]
         }
     }
 
+    /// Where a write has its on-request data.
     pub(super) fn on_request_data(&mut self, sequence: MSequence) -> &mut [u8] {
-        let start = 2 + sequence.pd_out_len();
-        let field = (self.message(sequence)).get_mut(start..start + sequence.od_len());
-        field.unwrap_or_default()
+        let start = match sequence.pd_out_len() {
+            0 => Self::PLAIN + 2,
+            len => Self::OUTPUT + len,
+        };
+        (self.0.get_mut(start..start + sequence.od_len())).unwrap_or_default()
     }
 
     /// The room for output data, and that for interleaved data in transit.

@@ -101,6 +101,28 @@ fn a_dead_port_costs_the_other_no_cycle() {
 }
 
 #[test]
+fn idle_cycles_carry_the_newest_data_and_give_way_to_an_event() {
+    let fake = Fake::new([Some(Sensor::new(ACTUATOR)), None]);
+    let mut master = Master::<_, 2>::new(fake.clone());
+    switch_on(&mut master);
+    run(&mut master, 100_000);
+    for value in 0..20 {
+        master.port_mut(0).unwrap().set_output(&[value]).unwrap();
+        let mut sensor = fake.world.borrow_mut().lines[0].sensor.take().unwrap();
+        sensor.input = vec![!value];
+        sensor.event = (value == 10).then_some([0x54, 0x18, 0x01]);
+        fake.world.borrow_mut().lines[0].sensor = Some(sensor);
+        run(&mut master, 25_000);
+        assert_eq!(master.port(0).unwrap().input().valid(), Some(&[!value][..]));
+        let line = &fake.world.borrow().lines[0];
+        assert_eq!(line.sensor.as_ref().unwrap().output, [value]);
+    }
+    let events = std::iter::from_fn(|| master.port_mut(0).unwrap().next_event());
+    let codes: Vec<_> = events.filter_map(|event| event.code()).collect();
+    assert_eq!(codes, [0xFF26, 0x1801]);
+}
+
+#[test]
 fn a_failing_phy_is_reported_and_outlived() {
     for (error, kind, us) in [
         (Error::Bus(()), PhyError::Bus, 5_000),

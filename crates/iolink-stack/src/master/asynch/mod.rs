@@ -49,6 +49,7 @@ const WAITERS: usize = 4;
 
 /// The tasks that wait for something on one port.
 #[derive(Debug)]
+#[repr(C)]
 struct Waiters {
     /// One of them waits for the next cycle. The others are not woken by an idle one.
     cyclic: bool,
@@ -78,10 +79,11 @@ impl Waiters {
 }
 
 #[derive(Debug)]
+#[repr(C)] // What each cycle uses comes first, within a Cortex-M0's short offsets.
 struct Shared<S: DataStorage, const N: usize, const ISDU: usize> {
     runner: WakerRegistration,
-    ports: Ports<S, N, ISDU>,
     waiters: [Waiters; N],
+    ports: Ports<S, N, ISDU>,
 }
 
 impl<S: DataStorage, const N: usize, const ISDU: usize> Shared<S, N, ISDU> {
@@ -197,6 +199,7 @@ where
 
 /// Joins the ports to a PHY. Nothing happens on them unless [`run`](Self::run) is running.
 #[derive(Debug)]
+#[repr(C)]
 pub struct Runner<
     'a,
     P,
@@ -221,14 +224,26 @@ impl<P, T, const N: usize, S: DataStorage, M: RawMutex, const ISDU: usize> defmt
     }
 }
 
-/// What a runner waits for between polls, beside its deadline and its handles.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Rest {
-    /// Only for the other tasks to have their turn.
-    Briefly,
-    Interrupt,
-    /// The PHY is failing, and its interrupt means nothing.
-    Deaf,
+/// What a poll of the PHY came to.
+#[derive(Clone, Copy)]
+enum Report {
+    /// An idle cycle on this port.
+    Idle(u8),
+    Other(u8),
+    Nothing,
+    Failure(PhyError),
+}
+
+/// Lets the executor's other tasks have their turn.
+fn yield_now() -> impl Future<Output = ()> {
+    let mut yielded = false;
+    poll_fn(move |context| {
+        if core::mem::replace(&mut yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
 }
 
 impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const ISDU: usize>
@@ -239,7 +254,8 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
     /// It yields to the executor between polls even if the interrupt line is stuck. It may be
     /// cancelled and called again, at the cost of a message.
     pub async fn run(&mut self) -> ! {
-        let mut rest = Rest::Interrupt;
+        // The PHY is failing, so that its interrupt means nothing.
+        let mut deaf = false;
         loop {
             let now = self.timer.now();
             let mut reports = burst(N);
@@ -252,83 +268,102 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
                         Poll::Ready(match &poll.as_mut().poll(context) {
                             Poll::Pending => return Poll::Pending,
                             Poll::Ready(Ok(Some((number, event)))) => {
-                                state.with(|shared| shared.ports.handle(now, *number, event));
-                                Ok(Some(*number))
+                                match state.with(|shared| shared.ports.handle(now, *number, event))
+                                {
+                                    Some(true) => Report::Idle(*number),
+                                    _ => Report::Other(*number),
+                                }
                             }
-                            Poll::Ready(Ok(None)) => Ok(None),
-                            Poll::Ready(Err(error)) => Err(PhyError::from(error)),
+                            Poll::Ready(Ok(None)) => Report::Nothing,
+                            Poll::Ready(Err(error)) => Report::Failure(error.into()),
                         })
                     })
                     .await
                 };
                 match report {
-                    Ok(Some(number)) => self.serve(now, number, true),
-                    Ok(None) => match self.settle(now) {
+                    Report::Idle(number) if self.repeat(now, number) => {}
+                    Report::Idle(number) | Report::Other(number) => self.serve(now, number, true),
+                    Report::Nothing => match self.settle(now) {
                         Some(deadline) => break deadline,
                         None => self.scan(now),
                     },
-                    Err(error) => {
-                        rest = Rest::Deaf;
+                    Report::Failure(error) => {
+                        deaf = true;
                         break self.fail(now, error);
                     }
                 }
                 reports -= 1;
                 if reports == 0 {
                     self.scan(now);
-                    rest = Rest::Briefly;
+                    self.state.with(|shared| shared.ports.hurry());
                     break now;
                 }
             };
 
             let deadline = deadline.earlier(self.phy.deadline());
-            let error = {
-                let state = self.state;
+            let (slept, error) = {
+                let (state, mut slept) = (self.state, false);
                 let mut interrupt = pin!(self.phy.wait());
                 let mut timeout = pin!(self.timer.wait_until(deadline));
-                let (mut yielded, mut woken) = (false, None);
-                poll_fn(|context| {
-                    if woken.is_none()
-                        && rest == Rest::Interrupt
-                        && let Poll::Ready(result) = interrupt.as_mut().poll(context)
+                poll_fn(move |context| {
+                    if !deaf && let Poll::Ready(result) = interrupt.as_mut().poll(context) {
+                        return Poll::Ready((slept, result.as_ref().err().map(PhyError::from)));
+                    }
+                    if state.is_urgent_or_register(context.waker())
+                        || timeout.as_mut().poll(context).is_ready()
                     {
-                        woken = Some(result.err().map(|error| PhyError::from(&error)));
+                        return Poll::Ready((slept, None));
                     }
-                    if woken.is_none()
-                        && (rest == Rest::Briefly
-                            || state.is_urgent_or_register(context.waker())
-                            || timeout.as_mut().poll(context).is_ready())
-                    {
-                        woken = Some(None);
-                    }
-                    match (woken, core::mem::replace(&mut yielded, true)) {
-                        (Some(error), true) => return Poll::Ready(error),
-                        (Some(_), false) => context.waker().wake_by_ref(),
-                        (None, _) => {}
-                    }
+                    slept = true;
                     Poll::Pending
                 })
                 .await
             };
-            rest = Rest::Interrupt;
+            deaf = error.is_some();
             if let Some(error) = error {
                 self.fail(now, error);
-                rest = Rest::Deaf;
+            }
+            if !slept {
+                yield_now().await;
             }
         }
     }
 
+    /// Ends an idle cycle, unless a handle has changed the port meanwhile.
+    #[inline(always)]
+    fn repeat(&mut self, now: Instant, number: u8) -> bool {
+        let sent = self.state.with(|shared| {
+            if !shared.ports.port(number).is_some_and(|port| port.quiet) {
+                return false;
+            }
+            Self::send(&mut self.phy, &mut shared.ports, now, number);
+            if let Some(waiters) = shared.waiters.get_mut(usize::from(number))
+                && waiters.cyclic
+            {
+                waiters.wake();
+            }
+            true
+        });
+        sent == Some(true)
+    }
+
+    #[inline(never)]
+    fn send(phy: &mut P, ports: &mut Ports<S, N, ISDU>, now: Instant, number: u8) {
+        ports.send(now, number, forward!(phy));
+    }
+
     /// Makes a port's requests, and wakes those whom it concerns.
+    #[cold]
     #[inline(never)]
     fn serve(&mut self, now: Instant, number: u8, reported: bool) {
         self.state.with(|shared| {
             if reported && shared.ports.succeed(now, true) {
                 shared.wake_all();
             }
-            let quiet = reported && shared.ports.is_quiet(number);
-            (shared.ports).serve(now, number, &mut self.storage, forward!(self.phy));
-            if let Some(waiters) = shared.waiters.get_mut(usize::from(number))
-                && (waiters.cyclic || !quiet || !shared.ports.is_quiet(number))
-            {
+            if (shared.ports).serve(now, number, &mut self.storage, forward!(self.phy)) {
+                Self::send(&mut self.phy, &mut shared.ports, now, number);
+            }
+            if let Some(waiters) = shared.waiters.get_mut(usize::from(number)) {
                 waiters.wake();
             }
         });
