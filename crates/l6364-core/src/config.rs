@@ -7,7 +7,7 @@ use iolink_phy::register::Register;
 
 use crate::image::{Cfg, Image};
 use crate::register::{Cctl, DcDcFrequency, DcDcVoltage, Dcdc, Dctl, ShortThreshold, Therm};
-use crate::{DcDc, Dio, Drive, Variant};
+use crate::{DcDc, Dio, Drive, Threshold, Variant};
 
 // Each table is in the order of its field's values.
 const SHORT_MA: [u16; 8] = [190, 210, 230, 250, 110, 130, 150, 170];
@@ -16,7 +16,7 @@ const DC_DC_KHZ: [u16; 8] = [1000, 1250, 1670, 2000, 500, 625, 710, 830];
 const DC_DC_MV: [u16; 8] = [5000, 5600, 6100, 6800, 7800, 8600, 9600, 10500];
 
 /// How the chip `V` is set up. A value that it cannot do is reported by [`check`](Self::check) and
-/// by the driver's `new`.
+/// by the driver's `new`. That includes a value between two steps; only the temperature is rounded.
 ///
 /// The defaults leave both supplies as a reset does, and drive neither C/Q nor DIO.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,17 +35,21 @@ pub struct Config<V> {
     variant: PhantomData<V>,
 }
 
-/// The settings that are in no register.
+/// The settings that are no register value as they stand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(crate) struct Options(u8);
 
 impl Options {
     const DRIVE: u8 = Drive::PushPull as u8;
-    const REPLY_DELAY: u8 = 1 << 2;
-    const BUFFERED_REPLY: u8 = 1 << 3;
+    pub const REPLY_DELAY: u8 = 1 << 2;
+    pub const BUFFERED_REPLY: u8 = 1 << 3;
+    /// `configure` has been called, and whether for COM3.
+    pub const CONFIGURED: u8 = 1 << 4;
+    pub const COM3: u8 = 1 << 5;
 
-    const fn with(self, bits: u8, on: bool) -> Self {
+    #[inline]
+    pub const fn with(self, bits: u8, on: bool) -> Self {
         Self(if on { self.0 | bits } else { self.0 & !bits })
     }
 
@@ -59,13 +63,8 @@ impl Options {
     }
 
     #[inline]
-    pub fn reply_delay(self) -> bool {
-        self.0 & Self::REPLY_DELAY != 0
-    }
-
-    #[inline]
-    pub fn buffered_reply(self) -> bool {
-        self.0 & Self::BUFFERED_REPLY != 0
+    pub fn has(self, option: u8) -> bool {
+        self.0 & option != 0
     }
 }
 
@@ -124,11 +123,12 @@ impl<V: Variant> Config<V> {
         self
     }
 
-    /// Whether the input thresholds of C/Q and DIO follow the supply, at about half of it. By
-    /// default they are IO-Link's fixed levels.
+    /// The input thresholds of C/Q, which DIO shares; [`Threshold::Standard`] by default.
     #[must_use]
-    pub const fn with_relative_thresholds(mut self, relative: bool) -> Self {
-        self.cfg = self.cfg.with_rf(relative);
+    pub const fn with_cq_threshold(mut self, threshold: Threshold) -> Self {
+        self.cfg = self
+            .cfg
+            .with_rf(matches!(threshold, Threshold::Ratiometric));
         self
     }
 

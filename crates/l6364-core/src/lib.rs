@@ -20,7 +20,7 @@ mod watch;
 
 pub use config::Config;
 pub use driver::{asynch, blocking};
-pub use mode::{DcDc, Dio, Drive, Led, PinMode};
+pub use mode::{DcDc, Dio, Drive, Led, PinMode, Threshold};
 
 /// The fastest SPI clock, in hertz.
 pub const MAX_SPI_HZ: u32 = 10_000_000;

@@ -14,6 +14,18 @@ pub enum Drive {
     PushPull = 3,
 }
 
+/// Where the inputs switch (section 8.4).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Threshold {
+    /// At IO-Link's fixed levels.
+    #[default]
+    Standard,
+    /// At about half of the supply.
+    Ratiometric,
+}
+
 /// What the DIO pin is for (section 6).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

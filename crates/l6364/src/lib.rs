@@ -4,7 +4,7 @@
 pub mod register;
 
 pub use iolink_phy as phy;
-pub use l6364_core::{DcDc, Dio, Drive, Led, MAX_SPI_HZ, PinMode, SPI_MODE};
+pub use l6364_core::{DcDc, Dio, Drive, Led, MAX_SPI_HZ, PinMode, SPI_MODE, Threshold};
 
 /// Marks a [`Config`], a register or a driver as the L6364's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -16,7 +16,8 @@ use crate::{Config, DcDc, Drive, Led, PinMode, Variant};
 
 /// The driver of the chip `V`. IO-Link and SIO are in its `DevicePhy` implementation.
 ///
-/// The other methods go to the chip at once. Any transaction may take a fault or a reset from the
+/// The other methods, but for `set_led`, go to the chip at once.
+/// Any transaction may take a fault or a reset from the
 /// chip's INT pin, so poll afterwards; the deadline says so too. A setting outlives a chip reset,
 /// and `poll` writes one that a bus error, a cancelled call or [`Error::NotResponding`] kept from
 /// the chip.
@@ -81,20 +82,22 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
         Ok(self.read::<Temp>().await?.celsius())
     }
 
-    /// Sets the current of an LED in microamperes: 0 to 7500, in steps of 500.
+    /// Sets the current of an LED in microamperes: 0 to 7500, in steps of 500. The next `poll`
+    /// carries it out.
     ///
     /// # Errors
-    /// [`Setting::LedCurrent`], [`Error::Bus`] or [`Error::NotResponding`].
-    pub async fn set_led(&mut self, led: Led, current_ua: u16) -> Result<(), Error<SPI::Error>> {
+    /// [`Setting::LedCurrent`].
+    pub fn set_led(&mut self, led: Led, current_ua: u32) -> Result<(), Error<SPI::Error>> {
         let steps = (0..16)
-            .find(|steps| u16::from(*steps) * 500 == current_ua)
+            .find(|steps| u32::from(*steps) * 500 == current_ua)
             .ok_or(Setting::LedCurrent)?;
         let leds = self.engine.image.get::<register::Led>();
-        self.store(match led {
+        self.engine.image.set(match led {
             Led::Led1 => leds.with_led1(steps),
             Led::Led2 => leds.with_led2(steps),
-        })
-        .await
+        });
+        self.engine.owed |= owed::SETTINGS;
+        Ok(())
     }
 
     /// Drives DIO, or leaves it open.

@@ -3,14 +3,16 @@
 
 use embedded_hal::digital::PinState;
 use embedded_hal::spi::Operation;
+use iolink_phy::register::Register;
 use iolink_phy::{
     DeviceEvent, Error, Faults, Instant, LineError, MSequence, Rate, Refusal, SioOutput,
 };
 
 use super::{DevicePhy, IrqPin, SpiDevice, Transceiver, bisync, only_async};
 use crate::Variant;
-use crate::engine::{Engine, Job, owed};
+use crate::engine::{Engine, Job, owed, route};
 use crate::frame::{self, END, FR0, LINK2, WRITE};
+use crate::register::Status;
 
 /// One and a half bits at COM2: the chip may interrupt in the middle of the last stop bit.
 const REPLY_DELAY_NS: u32 = 39_000;
@@ -68,7 +70,10 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
             }
             return Ok(Some(match step.0 {
                 Job::Look => continue,
-                Job::Parse => break,
+                Job::Parse => {
+                    self.engine.owed |= owed::STATUS; // For the reply.
+                    break;
+                }
                 Job::Absent => return Err(self.engine.fail(Error::NotResponding)),
                 Job::ChipReset => DeviceEvent::ChipReset,
                 Job::WakeUp => DeviceEvent::WakeUp,
@@ -91,49 +96,51 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
     #[inline]
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error<SPI::Error>> {
         self.engine.answer(octets.len())?;
-        let single = self.engine.fetch_len == 0;
-        let at_once = V::HAS_LINK2 && !single && !self.engine.options.buffered_reply();
-        let first;
-        let body = if single {
-            first = [self.frame.start(octets)];
-            &first
+        let send = frame::send(octets.len());
+        let route = self.engine.route;
+        let at_once = V::HAS_LINK2 && route & route::BUFFERED == 0;
+        let mut head = [WRITE | if at_once { LINK2 } else { FR0 }, send];
+        let loaded = if route == 0 {
+            // The usual case at COM3 is written out, as it has 43 µs.
+            let head = if V::HAS_LINK2 {
+                &mut head
+            } else {
+                &mut head[..1]
+            };
+            let operations = &mut [Operation::TransferInPlace(head), Operation::Write(octets)];
+            self.spi.transaction(operations).await
         } else {
-            octets
+            let first;
+            let mut body = octets;
+            if route & route::SINGLE != 0 {
+                first = [self.frame.start(octets)];
+                body = &first;
+            }
+            let mut operations = [
+                Operation::DelayNs(REPLY_DELAY_NS),
+                Operation::TransferInPlace(if at_once { &mut head } else { &mut head[..1] }),
+                Operation::Write(body),
+            ];
+            let wanted = operations.get_mut(usize::from(route & route::DELAYED == 0)..);
+            self.spi.transaction(wanted.unwrap_or_default()).await
         };
-        let mut head = [
-            WRITE | if at_once { LINK2 } else { FR0 },
-            frame::send(octets.len()),
-        ];
-        let mut operations = [
-            Operation::DelayNs(REPLY_DELAY_NS),
-            Operation::TransferInPlace(if at_once { &mut head } else { &mut head[..1] }),
-            Operation::Write(body),
-        ];
-        let wanted = if self.engine.delays_reply() {
-            &mut operations
-        } else {
-            &mut operations[1..]
-        };
-        let loaded = self.spi.transaction(wanted).await;
 
         // The chip would put a good checksum on a half-written reply, so that is ended at once.
         let mut link = END;
         if loaded.is_ok() {
-            self.engine.take_status(head[0]);
-            if single {
-                self.frame.keep(octets);
-                self.engine.stream();
+            if at_once || route & route::SINGLE != 0 {
+                self.engine.replied(head[0], octets, &mut self.frame);
                 return Ok(());
-            } else if at_once {
-                self.engine.drain();
-                return Ok(());
-            } else if !self.engine.owes(owed::RESTORE) {
-                link[1] = frame::send(octets.len());
+            }
+            if Status::from_raw(head[0]).contains(Status::RST) {
+                link[1] = send;
             }
         }
-        self.engine.owed |= owed::STATUS;
         let operations = &mut [Operation::TransferInPlace(&mut link)];
         let linked = self.spi.transaction(operations).await;
+        if loaded.is_ok() {
+            self.engine.take_status(head[0]);
+        }
         if linked.is_ok() {
             self.engine.take_status(link[0]);
             self.engine.drain();

@@ -1,9 +1,10 @@
 //! Keeps the chip as it is meant to be, and reports what it tells beside messages.
 
 use iolink_phy::register::Register;
-use iolink_phy::{Faults, MSequence, Mc, Rate};
+use iolink_phy::{Faults, MSequence, Mc};
 
-use super::{Engine, Interrupt, Job, Line, Stage, Step, is_working, owed};
+use super::{Engine, Interrupt, Job, Line, Stage, Step, is_working, owed, route};
+use crate::config::Options;
 use crate::frame::{self, END, WRITE};
 use crate::image::Cfg;
 use crate::register::{Cctl, Dctl, Dstat, Status};
@@ -162,7 +163,7 @@ impl Engine {
             self.image.set(mseq);
         }
         let (old_cfg, old_cctl) = (self.image.get::<Cfg>(), self.image.get::<Cctl>());
-        let cfg = old_cfg.with_bd(self.rate == Some(Rate::Com3));
+        let cfg = old_cfg.with_bd(self.options.has(Options::COM3));
         let mut cctl = Cctl::from_raw(self.transparent);
         let mut fetch_len = 0;
         if self.transparent == 0 {
@@ -186,6 +187,16 @@ impl Engine {
             self.stage = Stage::Idle;
         }
         self.fetch_len = fetch_len;
+        self.route = 0;
+        if !cfg.bd() && self.options.has(Options::REPLY_DELAY) {
+            self.route |= route::DELAYED;
+        }
+        if self.options.has(Options::BUFFERED_REPLY) {
+            self.route |= route::BUFFERED;
+        }
+        if fetch_len == 0 {
+            self.route |= route::BUFFERED | route::SINGLE;
+        }
         true
     }
 }

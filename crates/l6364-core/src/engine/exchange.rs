@@ -4,6 +4,7 @@ use iolink_phy::register::Register;
 use iolink_phy::{LineError, Rate, Refusal, UartFrame, timing};
 
 use super::{Engine, Interrupt, Job, Line, Stage, Step, owed};
+use crate::config::Options;
 use crate::frame::{END, FR0, Frame, WRITE};
 use crate::register::{Cctl, Link, Status};
 use crate::watch::ROUND_US;
@@ -23,7 +24,6 @@ impl Engine {
     #[inline]
     pub fn interrupted(&mut self) {
         self.owed |= owed::END | owed::STATUS;
-        self.interrupt = Interrupt::Seen;
     }
 
     /// Whether a fetch that began with `status` brought a message, and nothing else is to be done.
@@ -41,6 +41,7 @@ impl Engine {
             return self.settle(job, answer);
         }
         let [status, value] = answer;
+        self.interrupt = Interrupt::Seen;
         self.take_status(status);
         match job {
             _ if self.owes(owed::RESTORE) => {}
@@ -88,7 +89,7 @@ impl Engine {
         if self.stage == Stage::Discarding && self.fetch_len == 0 && self.stage_lasts() {
             return Step::access(Job::End, END);
         }
-        if status.contains(Status::CHK) || self.rate.is_none() {
+        if status.contains(Status::CHK) || !self.options.has(Options::CONFIGURED) {
             return Step::access(Job::Decline, END);
         }
         if self.line == Line::Sio {
@@ -177,19 +178,17 @@ impl Engine {
             return Err(Refusal::ReplyLength);
         }
         self.stage = Stage::Idle;
-        self.owed |= owed::STATUS;
         Ok(())
     }
 
-    /// Whether a reply must wait for t_A.
+    /// The chip has begun to send `reply`, in a transaction that had this `status`.
     #[inline]
-    pub fn delays_reply(&self) -> bool {
-        !self.is_com3() && self.options.reply_delay()
-    }
-
-    /// The chip has the first octet of a single-octet reply.
-    #[inline]
-    pub fn stream(&mut self) {
+    pub fn replied(&mut self, status: u8, reply: &[u8], frame: &mut Frame) {
+        self.take_status(status);
+        if self.fetch_len != 0 {
+            return self.drain();
+        }
+        frame.keep(reply);
         (self.stage, self.moved) = (Stage::Sending, self.now);
         self.len = self.len.wrapping_sub(1);
         self.owed = self.owed & !owed::END | owed::REPORT;

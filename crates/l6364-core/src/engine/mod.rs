@@ -42,6 +42,16 @@ pub(crate) mod owed {
     pub const RETRY: u8 = 1 << 7;
 }
 
+/// The bits of [`Engine::route`]: how a reply differs from one that is loaded and sent at once.
+pub(crate) mod route {
+    /// It waits for t_A.
+    pub const DELAYED: u8 = 1;
+    /// It does not go through LINK2.
+    pub const BUFFERED: u8 = 1 << 1;
+    /// It goes octet by octet.
+    pub const SINGLE: u8 = 1 << 2;
+}
+
 /// What a poll does next: a job, and the two bytes of its transaction or the bits of its faults.
 /// As a pair of numbers it is passed in registers.
 #[derive(Clone, Copy)]
@@ -151,8 +161,7 @@ pub(crate) struct Engine {
     pub fetch_len: u8,
     /// Octets, as `stage` says.
     len: u8,
-    /// `None` until the first `configure`.
-    rate: Option<Rate>,
+    pub route: u8,
     /// The switch that SIO is to close.
     output: u8,
     /// The mode and switches of CCTL in transparent mode; otherwise zero.
@@ -180,7 +189,7 @@ impl Engine {
             burst: 0,
             fetch_len: 0,
             len: 0,
-            rate: None,
+            route: 0,
             output: 0,
             transparent: 0,
             image: config.image(),
@@ -220,7 +229,11 @@ impl Engine {
         if rate == Rate::Com1 {
             return Err(Refusal::UnsupportedRate);
         }
-        (self.rate, self.sequence) = (Some(rate), sequence);
+        self.options = self
+            .options
+            .with(Options::CONFIGURED, true)
+            .with(Options::COM3, rate == Rate::Com3);
+        self.sequence = sequence;
         self.owed |= owed::SETTINGS;
         Ok(())
     }

@@ -5,7 +5,7 @@ use iolink_phy::asynch::DevicePhy;
 use iolink_phy::{DeviceEvent, Instant, MSequence, Rate};
 use iolink_sim::fault::drop_at_await;
 use iolink_sim::{COM3, ChipFault, Clock, MS};
-use l6364_core::Led;
+use l6364_core::register::Led;
 
 use crate::octets::{self, READ, Seen, type_2};
 
@@ -53,11 +53,31 @@ macro_rules! tests {
             }
 
             #[test]
+            fn a_buffered_reply_is_whole_or_absent_even_if_no_poll_follows() {
+                let sequence = type_2(2, 6, 4);
+                for point in 0.. {
+                    let config = ::$name::Config::new().with_buffered_reply(true);
+                    let mut rig = Rig::new(point as u64, config);
+                    rig.configure(Rate::Com3, sequence);
+                    let (master, message) = (rig.master.clone(), octets::message(sequence, READ));
+                    let reply = rig.sim.spawn(move || master.transfer(COM3, &message));
+                    let runner = serve(&mut rig.phy, &rig.clock, rig.sim.now() + 2 * MS);
+                    let finished = rig.sim.block_on(drop_at_await(point, runner)).is_some();
+                    rig.sim.run_for(2 * MS);
+                    let (reply, right) = (reply.join().octets, octets::heard(sequence, READ));
+                    assert!(reply == right || (reply.is_empty() && !finished));
+                    if finished {
+                        break;
+                    }
+                }
+            }
+
+            #[test]
             fn a_dropped_setting_or_restore_is_completed() {
                 for point in 0.. {
                     let mut rig = Rig::talking(point as u64, Rate::Com3, MSequence::TYPE_2_1);
                     let calls = async {
-                        rig.phy.set_led(Led::Led1, 1500).await.unwrap();
+                        rig.phy.write(Led::default().with_led1(3)).await.unwrap();
                         rig.chip.inject(ChipFault::Reset);
                         rig.clock.after(MS).await;
                         let now = Instant::from_us(rig.clock.now_us());

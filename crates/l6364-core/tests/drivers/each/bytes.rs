@@ -4,7 +4,7 @@ use embedded_hal_mock::eh1::spi::{Mock, Transaction};
 use iolink_phy::{
     Error, Faults, Instant, LineError, MSequence, NoPin, Rate, Refusal, Setting, SioOutput,
 };
-use l6364_core::{DcDc, Dio, Drive, Led, PinMode};
+use l6364_core::{DcDc, Dio, Drive, Led, PinMode, Threshold};
 
 use super::{Config, DevicePhy, Driver, LINK2, finish, register};
 use crate::octets::{Seen, type_2};
@@ -129,7 +129,7 @@ impl Drop for Bench {
 fn every_setting_reaches_its_register() {
     let config = Config::new()
         .with_cq_current_limit_ma(130)
-        .with_relative_thresholds(true)
+        .with_cq_threshold(Threshold::Ratiometric)
         .with_dio(Dio::Ctld(Drive::Npn))
         .with_dio_current_limit_ma(250)
         .with_dio_interrupt(true)
@@ -322,8 +322,6 @@ fn each_method_is_one_transaction() {
     let mut bench = Bench::default();
     bench.expect(&[
         frame(&[0x06, 0], &[IDLE, 70]),
-        write(0x87, 0x30),
-        write(0x87, 0x3F),
         write(0x83, 0x05),
         write(0x83, 0x06),
         frame(&[0x09, 0], &[IDLE, 0x84]),
@@ -338,8 +336,6 @@ fn each_method_is_one_transaction() {
     ]);
     let phy = &mut bench.phy;
     assert_eq!(finish(phy.temperature_c()), Ok(27));
-    finish(phy.set_led(Led::Led1, 1500)).unwrap();
-    finish(phy.set_led(Led::Led2, 7500)).unwrap();
     finish(phy.set_dio(SioOutput::Low)).unwrap();
     finish(phy.set_dio(SioOutput::High)).unwrap();
     assert_eq!(finish(phy.dio_level()), Ok(true));
@@ -355,6 +351,15 @@ fn each_method_is_one_transaction() {
         finish(phy.set_pin_mode(mode)).unwrap();
     }
     assert_eq!(finish(phy.read()), Ok(register::Fr::<14>(0x5A)));
+}
+
+#[test]
+fn the_next_poll_sets_the_leds() {
+    let mut bench = Bench::default();
+    for (led, ua, raw) in [(Led::Led1, 1500, 0x30), (Led::Led2, 7500, 0x3F)] {
+        bench.phy.set_led(led, ua).unwrap();
+        assert_eq!(bench.poll(&[write(0x87, raw), nothing()]), None);
+    }
 }
 
 #[test]

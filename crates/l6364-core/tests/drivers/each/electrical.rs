@@ -52,7 +52,7 @@ fn a_fault_that_another_call_took_from_the_chip_is_still_reported() {
     for mv in [9_000, 24_000] {
         rig.chip.set_supply_mv(mv);
         rig.sim.run_for(MS);
-        call!(rig.set_led(Led::Led1, 500)).unwrap();
+        call!(rig.temperature_c()).unwrap();
     }
     assert!(rig.now().has_reached(rig.phy.deadline()));
     rig.drain();
@@ -176,12 +176,13 @@ fn dio_follows_ctld_or_c_q() {
 #[test]
 fn leds_take_half_milliamperes() {
     let mut rig = Rig::new(0, Config::new());
-    call!(rig.set_led(Led::Led1, 7500)).unwrap();
-    call!(rig.set_led(Led::Led2, 1000)).unwrap();
+    rig.phy.set_led(Led::Led1, 7500).unwrap();
+    rig.phy.set_led(Led::Led2, 1000).unwrap();
     for bad in [250, 8000] {
-        let refused = call!(rig.set_led(Led::Led2, bad));
+        let refused = rig.phy.set_led(Led::Led2, bad);
         assert_eq!(refused, Err(Error::Config(Setting::LedCurrent)));
     }
+    rig.drain();
     assert_eq!(rig.chip.with(|model, _| model.leds_ua()), [7500, 1000]);
 }
 

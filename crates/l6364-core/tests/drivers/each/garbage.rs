@@ -81,7 +81,7 @@ proptest! {
                 3 => phy.set_sio_output([SioOutput::Off, SioOutput::High][pick % 2]),
                 4 => phy.enter_sio(),
                 5 => drop(finish(phy.reply(&octets::answer(pick % 80)))),
-                6 => drop(finish(phy.set_led(Led::Led1, value as u16))),
+                6 => drop(phy.set_led(Led::Led1, value % 20 * 500)),
                 7 => drop(finish(phy.set_pin_mode([PinMode::Off, PinMode::Receive][pick % 2]))),
                 8 => drop(finish(phy.write(register::Cctl::default().with_sgl(pick & 1 == 0)))),
                 9 => now = Instant::from_us(value),

@@ -72,7 +72,7 @@ fn a_second_fault_during_a_restore_loses_no_setting() {
     for fault in [ChipFault::Reset, ChipFault::SpiError(SpiPhase::After)] {
         for transaction in 0..11 {
             let mut rig = Rig::talking(transaction, Rate::Com3, MSequence::TYPE_1_V32);
-            call!(rig.set_led(Led::Led2, 2000)).unwrap();
+            rig.phy.set_led(Led::Led2, 2000).unwrap();
             call!(rig.write(register::Therm::default().with_th(9))).unwrap();
             rig.chip.inject(ChipFault::Reset);
             rig.chip.inject_before(transaction, fault);
@@ -110,7 +110,7 @@ fn a_chip_that_is_away_is_an_error_until_it_is_back() {
         );
         assert_eq!(call!(rig.temperature_c()), Err(Error::NotResponding));
         assert_eq!(
-            call!(rig.set_led(Led::Led1, 500)),
+            call!(rig.write(register::Led::default().with_led1(1))),
             Err(Error::NotResponding)
         );
         assert_eq!(rig.take(), []);
