@@ -172,6 +172,16 @@ fn an_upload_request_is_answered_by_a_restore_where_backups_are_not_renewed() {
 }
 
 #[test]
+fn a_request_that_has_been_met_restores_nothing_over_a_later_change() {
+    let mut sensor = device("abc", 1);
+    let mut bench = start(KEEP, backup(), &mut sensor);
+    sensor.parameters.extend(device("new", 2).parameters);
+    sensor.event = Some([0x54, 0xFF, 0x91]);
+    (0..200).for_each(|_| bench.exchange(&mut sensor));
+    assert_eq!((commands(&sensor), sensor.event), (vec![], None));
+}
+
+#[test]
 fn the_decision_takes_the_first_rule_that_applies() {
     let restore = Config::new().with_backup(Backup::Restore);
     let mut none = Sensor::new(PAGE);

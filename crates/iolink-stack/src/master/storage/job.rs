@@ -9,7 +9,7 @@ use crate::isdu::{StorageCommand, StorageState, index, storage as subindex};
 use crate::master::port::{Flags, Notice};
 use crate::master::startup::Step;
 use crate::master::transfer::Outcome;
-use crate::master::{Backup, Fault, Port};
+use crate::master::{Backup, Fault, Port, PortState};
 
 /// The most octets whose CRC is checked at a time, so that other ports keep their cycle.
 const CHUNK_LEN: usize = 64;
@@ -325,6 +325,10 @@ impl<S: Storage> Run<'_, S> {
                     return Err(Fault::StorageLocked);
                 } else if !self.job.stored || (renews && state.upload_flag()) {
                     Stage::UploadStart
+                } else if renews && port.state == PortState::Operate {
+                    // The request has been met already. A checksum that differed now would be
+                    // that of a change since the flag was read, which a restore would undo.
+                    Stage::Done
                 } else {
                     Stage::Compare
                 }
