@@ -285,7 +285,7 @@ fn firmware_that_breaks_a_datasheets_rule() {
 /// Two octets with the same two bits flipped keep their parity, and the checksum.
 #[test]
 fn only_a_frame_with_right_parity_and_checksum_is_excused() {
-    for (second, undetectable) in [(0x03, 1), (0x0C, 0)] {
+    for (second, undetectable) in [(0x03, 1), (0x05, 0)] {
         let report = judge(&sound(), |trial| {
             let link = trial.link(0);
             let cycles = link.port.counters().cycles;

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use fastrand::Rng;
-use iolink_sim::MS;
+use iolink_phy::CycleTime;
+use iolink_sim::{MS, US};
 
 use super::Side;
 use super::report::{Judge, Kind};
@@ -17,6 +18,8 @@ use crate::{Device, MasterPort, Shape};
 const STALE_CYCLES: [u64; 2] = [14, 5];
 /// Added to that, for a driver to give a message up.
 const STALE_MARGIN: u64 = 5 * MS;
+/// Enough values for the longest stall of a master whose chip goes on by itself.
+pub(super) const KEPT: usize = 4096;
 /// Each octet of a different device's input data.
 const FOREIGN: u8 = 0x5A;
 
@@ -54,7 +57,7 @@ impl Lane {
                 *octet ^= 1;
             }
         }
-        if self.values.len() == 128 {
+        if self.values.len() == KEPT {
             self.values.pop_front();
         }
         &self.values.push_back_mut((value, u64::MAX)).0
@@ -176,9 +179,11 @@ impl Data {
                 return;
             }
             data.operating.get_or_insert(data.judge.clock.now());
-            data.cycle = status
-                .cycle_time
-                .map_or(data.cycle, |time| u64::from(time.as_us()) * 1000);
+            data.cycle = match status.cycle_time {
+                // An exchange at COM1 may outlast the longest cycle time.
+                Some(CycleTime::MAX) => 250 * MS,
+                time => time.map_or(data.cycle, |time| u64::from(time.as_us()) * US),
+            };
             let cycles = Some(port.counters().cycles);
             if std::mem::replace(&mut known, cycles) != cycles && data.shape.pd_out_bits > 0 {
                 // A refusal shows as data that does not flow.

@@ -9,12 +9,13 @@ use iolink_phy::{DeviceEvent, MasterEvent, Message};
 use iolink_sim::{Direction, MS, Passage, Wire, bit_times};
 
 use super::Side;
+use super::data::KEPT;
 use super::report::{Judge, Kind};
 use crate::phy::Tap;
 
 /// The message of a wake-up, which the chips make by themselves.
 const PROBE: [u8; 2] = [0xA2, 0x00];
-/// How many frames of a wire, and how many messages and replies, are remembered.
+/// How many frames of a wire, and how many messages, are remembered.
 const FRAMES: usize = 1024;
 const EXCHANGES: usize = 6;
 /// The longest that a driver's `poll` may take, SPI included.
@@ -242,7 +243,7 @@ impl Tap for Witness {
 
     fn replied(&self, octets: &[u8]) {
         let talk = &mut *self.talk.borrow_mut();
-        remember(&mut talk.replies, FRAMES, (talk.accepted, octets.to_vec()));
+        remember(&mut talk.replies, KEPT, (talk.accepted, octets.to_vec()));
     }
 
     fn polling(&self, master: bool, running: bool) {
