@@ -10,9 +10,9 @@ use iolink_sim::{Cause, MS, SECOND, Sim};
 use super::report::{Judge, Kind, Record};
 use super::station::Station;
 use super::witness::Witness;
-use super::{Fault, Report, Service, Setup};
+use super::{Fault, Report, Service, Setup, Side};
 use crate::phy::{Tap, Taps};
-use crate::{Bench, Flavor, Link};
+use crate::{Bench, DeviceChip, Flavor, Link};
 
 /// From the end of a fault until the port operates.
 const RECOVERY_LIMIT: u64 = SECOND;
@@ -176,6 +176,12 @@ impl Trial {
     pub fn begin(&mut self, port: usize, fault: Fault, length: u64) {
         if matches!(fault, Fault::Cancel(..)) && self.setup.flavor == Flavor::Blocking {
             return;
+        }
+        if fault == Fault::Stall(Side::Device) && self.setup.plugs[port].chip != DeviceChip::Cce4510
+        {
+            // These chips send a reply while it is written, which therefore must not pause.
+            let witness = &self.stations[port].witness;
+            self.sim.run_until(|| !witness.replying.get(), MS);
         }
         for (number, station) in self.stations.iter_mut().enumerate() {
             if number == port || fault.is_common() {

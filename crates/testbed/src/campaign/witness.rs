@@ -128,6 +128,8 @@ pub(super) struct Witness {
     pub heard: [Cell<u64>; 2],
     /// When a wake-up last had an answer.
     pub connected: Cell<u64>,
+    /// The device is handing a reply to its chip.
+    pub replying: Cell<bool>,
 }
 
 impl Witness {
@@ -140,6 +142,7 @@ impl Witness {
             poll_start: Default::default(),
             heard: Default::default(),
             connected: Cell::new(0),
+            replying: Cell::new(false),
         }
     }
 
@@ -242,12 +245,14 @@ impl Tap for Witness {
     }
 
     fn replied(&self, octets: &[u8]) {
+        self.replying.set(true);
         let talk = &mut *self.talk.borrow_mut();
         remember(&mut talk.replies, KEPT, (talk.accepted, octets.to_vec()));
     }
 
     fn polling(&self, master: bool, running: bool) {
         let side = if master { Side::Master } else { Side::Device };
+        self.replying.set(self.replying.get() && master);
         let start = &self.poll_start[side as usize];
         if running {
             start.set(self.judge.clock.now());
