@@ -1,10 +1,11 @@
 //! SPI frames, chained within one chip select (section 4.12.2).
 
-use iolink_phy::{MAX_MESSAGE_LEN, driver::copy};
+use iolink_phy::{MAX_MESSAGE_LEN, MAX_REPLY_LEN, driver::copy};
 
-const READ: u8 = 1;
-const NEXT_REGISTER: u8 = 1 << 1;
-const NEXT_PORT: u8 = 2 << 1;
+pub(crate) const WRITE: u8 = 0;
+pub(crate) const READ: u8 = 1;
+pub(crate) const NEXT_REGISTER: u8 = 1 << 1;
+pub(crate) const NEXT_PORT: u8 = 2 << 1;
 /// The longest frame with a count. The next count means "until the chip select rises".
 const MAX_COUNT: usize = 30;
 
@@ -13,8 +14,11 @@ pub(crate) const HEADER: usize = 2;
 /// A frame that reads one register of every port.
 pub(crate) const ROW: usize = HEADER + 4;
 
-/// Four of the longest message in three frames, each after a full set-up, a row and a survey.
-const CAPACITY: usize = 4 * (19 + 3 * HEADER + MAX_MESSAGE_LEN) + 7 * ROW + 9;
+/// Four of the longest message in three frames each, and a survey.
+const CAPACITY: usize = 4 * (3 * HEADER + MAX_MESSAGE_LEN) + 7 * ROW + 9;
+
+/// What goes out while the chip is read.
+pub(crate) static ZEROS: [u8; MAX_REPLY_LEN] = [0; MAX_REPLY_LEN];
 
 /// The address of a port's register.
 pub(crate) const fn address(port: u8, register: u8) -> u8 {
@@ -28,7 +32,7 @@ pub(crate) const fn read_frame(address: u8) -> [u8; 3] {
 
 /// A frame that writes one register.
 pub(crate) const fn write_frame(address: u8, value: u8) -> [u8; 3] {
-    [address, 1 << 3, value]
+    [address, 1 << 3 | WRITE, value]
 }
 
 /// A frame that reads one register of every port.
@@ -36,36 +40,15 @@ pub(crate) const fn row_frame(register: u8) -> [u8; ROW] {
     [register, 4 << 3 | NEXT_PORT | READ, 0, 0, 0, 0]
 }
 
-/// The status nibbles of all ports (table 25).
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Nibbles(u16);
-
-impl Nibbles {
-    const FRAME_HANDLER: u16 = 1;
-    const ERROR: u16 = 2;
-    const DATA: u16 = 4;
-
-    pub(crate) const fn new(header: [u8; HEADER]) -> Self {
-        Self(u16::from_be_bytes(header))
-    }
-
-    const fn of(self, port: u8) -> u16 {
-        self.0 >> ((port & 3) * 4) & (Self::FRAME_HANDLER | Self::ERROR | Self::DATA)
-    }
-
-    /// Whether the port's buffer holds received octets, be they a whole reply or not.
-    pub(crate) const fn has_data(self, port: u8) -> bool {
-        self.of(port) & Self::DATA != 0
-    }
-
-    /// Whether a wake-up that has ended found a device (table 17).
-    pub(crate) const fn woke(self, port: u8) -> bool {
-        self.of(port) == Self::FRAME_HANDLER | Self::DATA
-    }
+/// An octet for each port, in a word. A port's *lane* is the mask of its octet, so that a set of
+/// ports and one register of all ports combine in a single operation.
+pub(crate) const fn each(octet: u8) -> u32 {
+    u32::from_le_bytes([octet; 4])
 }
 
 /// One transaction: first what goes out, then what came back in its place.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Chain {
     len: usize,
     octets: [u8; CAPACITY],
@@ -79,101 +62,87 @@ impl Chain {
         }
     }
 
+    #[inline(always)]
     pub(crate) const fn clear(&mut self) {
         self.len = 0;
     }
 
+    #[inline(always)]
     pub(crate) const fn len(&self) -> usize {
         self.len
     }
 
+    #[inline(always)]
     pub(crate) fn octets_mut(&mut self) -> &mut [u8] {
         self.octets.get_mut(..self.len).unwrap_or_default()
     }
 
-    pub(crate) fn slice(&self, at: usize, len: usize) -> &[u8] {
-        let rest = self.octets.get(at..).unwrap_or_default();
-        rest.get(..len).unwrap_or_default()
+    /// The `N` octets at `at`.
+    #[inline(always)]
+    pub(crate) fn get<const N: usize>(&self, at: usize) -> Option<&[u8; N]> {
+        self.octets.get(at..)?.first_chunk()
     }
 
-    pub(crate) fn get<const N: usize>(&self, at: usize) -> [u8; N] {
-        let rest = self.octets.get(at..).unwrap_or_default();
-        rest.first_chunk().copied().unwrap_or([0; N])
+    /// The last `N` octets.
+    #[inline(always)]
+    pub(crate) fn tail<const N: usize>(&self) -> Option<&[u8; N]> {
+        self.get(self.len.wrapping_sub(N))
     }
 
-    #[inline(never)]
-    pub(crate) fn push(&mut self, octets: &[u8]) {
-        copy(self.octets.get_mut(self.len..).unwrap_or_default(), octets);
-        self.len = self.len.wrapping_add(octets.len());
-    }
-
-    #[inline(never)]
-    pub(crate) fn write(&mut self, address: u8, value: u8) {
-        self.push(&write_frame(address, value));
-    }
-
-    #[inline(never)]
-    pub(crate) fn read(&mut self, address: u8) {
-        self.push(&read_frame(address));
-    }
-
-    /// Writes neighbouring registers.
-    pub(crate) fn write_run(&mut self, address: u8, values: [u8; 5]) {
-        self.push(&[address, 5 << 3 | NEXT_REGISTER]);
-        self.push(&values);
-    }
-
-    /// Appends a frame whose length is known, without a loop.
-    #[inline]
-    pub(crate) fn put<const N: usize>(&mut self, frame: [u8; N]) {
-        if let Some(room) = self
-            .octets
-            .get_mut(self.len..)
-            .and_then(<[u8]>::first_chunk_mut)
+    /// Appends frames whose length is known.
+    #[inline(always)]
+    pub(crate) fn put<const N: usize>(&mut self, frames: [u8; N]) {
+        if let Some(room) = self.octets.get_mut(self.len..)
+            && let Some(room) = room.first_chunk_mut()
         {
-            *room = frame;
+            *room = frames;
             self.len += N;
         }
     }
 
-    /// Appends the header of a frame of `len` octets to one address, and gives the room for them.
-    #[inline]
-    fn frame(&mut self, address: u8, len: usize, direction: u8) -> &mut [u8] {
-        let (start, end) = (self.len, self.len.wrapping_add(HEADER + len));
-        let Some([first, command, data @ ..]) = self.octets.get_mut(start..end) else {
-            return &mut [];
-        };
-        (*first, *command, self.len) = (address, (len as u8) << 3 | direction, end);
-        data
-    }
-
-    /// Writes any number of octets to one address.
-    #[inline]
-    pub(crate) fn write_buffer(&mut self, address: u8, octets: &[u8]) {
-        for part in octets.chunks(MAX_COUNT) {
-            copy(self.frame(address, part.len(), 0), part);
+    /// Appends as many frames as `data` takes.
+    #[inline(never)]
+    pub(crate) fn push(&mut self, address: u8, command: u8, mut data: &[u8]) {
+        loop {
+            let (part, rest) = data.split_at_checked(MAX_COUNT).unwrap_or((data, &[]));
+            let room = self.octets.get_mut(self.len..);
+            let Some([first, second, room @ ..]) =
+                room.and_then(<[u8]>::first_chunk_mut::<{ HEADER + MAX_COUNT }>)
+            else {
+                return;
+            };
+            (*first, *second) = (address, (part.len() as u8) << 3 | command);
+            copy(room, part);
+            self.len += HEADER + part.len();
+            if rest.is_empty() {
+                return;
+            }
+            data = rest;
         }
     }
 
-    /// Reads any number of octets from one address.
-    #[inline]
-    pub(crate) fn read_buffer(&mut self, address: u8, mut len: usize) {
-        while len > 0 {
-            let part = len.min(MAX_COUNT);
-            copy(self.frame(address, part, READ), &[0; MAX_COUNT]);
-            len -= part;
-        }
+    #[inline(never)]
+    pub(crate) fn write(&mut self, address: u8, value: u8) {
+        self.push(address, WRITE, &[value]);
     }
 
-    /// Closes the gaps that headers left in the `len` octets of a `read_buffer` at `at`.
-    #[inline]
-    pub(crate) fn join(&mut self, at: usize, len: usize) {
+    #[inline(never)]
+    pub(crate) fn read(&mut self, address: u8) {
+        self.push(address, READ, &[0]);
+    }
+
+    /// The `len` octets that a `push` at `at` has read, without the headers among them.
+    #[inline(always)]
+    pub(crate) fn joined(&mut self, at: usize, len: usize) -> &[u8] {
         let data = self.octets.get_mut(at + HEADER..).unwrap_or_default();
         for to in MAX_COUNT..len {
             let headers = if to < 2 * MAX_COUNT { 1 } else { 2 };
-            if let Some([first, .., last]) = data.get_mut(to..=to + headers * HEADER) {
-                *first = *last;
+            if let Some(&octet) = data.get(to + headers * HEADER)
+                && let Some(place) = data.get_mut(to)
+            {
+                *place = octet;
             }
         }
+        data.get(..len).unwrap_or_default()
     }
 }

@@ -3,8 +3,8 @@
 use iolink_phy::Setting;
 
 use crate::register::{
-    Cfg, Cfg2, Cfg3, Cfg4, CqOvcTime, Drive, Fhc, LdrvA, LdrvB, LpxClaTime, LpxOvcTime, Od, Prot,
-    Register, Sio, Threshold, WrpSotoTimer, slot,
+    Cfg, Cfg1, Cfg2, Cfg3, Cfg4, CqOvcTime, Drive, Fhc, LdrvA, LdrvB, LpxClaTime, LpxOvcTime, Od,
+    Prot, Register, Sio, Threshold, WrpSotoTimer, slot,
 };
 
 /// One of a port's two LEDs.
@@ -128,6 +128,7 @@ impl PortConfig {
     /// The standard's timing and all protections on; each builder states its default.
     pub const fn new() -> Self {
         let mut image = Image([0; 32]);
+        image.put(slot::<Cfg1>(), Cfg1::RESET.to_octet());
         image.put(slot::<Cfg2>(), Cfg2::RESET.to_octet());
         image.put(slot::<Cfg3>(), Cfg3::RESET.to_octet());
         image.put(slot::<Sio>(), 1);

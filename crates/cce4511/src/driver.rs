@@ -7,13 +7,13 @@ use iolink_phy::{
 
 use super::{IrqPin, MasterPhy, SpiDevice, bisync, only_async};
 use crate::chain::{address, read_frame, write_frame};
-use crate::engine::{Absent, Engine, Irq, is_ready};
+use crate::engine::{Absent, Engine, Irq, Setup};
 use crate::port::{Role, talking};
 use crate::register::*;
 use crate::{Config, Led, LedPattern, ReadyPulse};
 
-/// Reads of CFG that outlast the oscillator's start of 2 ms, even at the fastest SPI clock.
-const READY_READS: u16 = 4_000;
+/// Attempts at the set-up that outlast the oscillator's start of 2 ms, even at the fastest SPI clock.
+const SETUP_ATTEMPTS: u16 = 700;
 
 /// A CCE4511 on its SPI device, with its INTX pin or [`NoPin`](iolink_phy::NoPin).
 ///
@@ -36,35 +36,26 @@ impl<SPI, IRQ> defmt::Format for Cce4511<SPI, IRQ> {
 
 #[bisync]
 impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
-    /// Resets and configures the chip. All ports are off, and so is their L+.
+    /// Resets and configures the chip. All ports are off, and so is their L+; the first `poll`
+    /// writes their settings.
     ///
     /// # Errors
     /// [`Error::Config`] before anything is written, [`Error::NotResponding`] or [`Error::Bus`].
-    pub async fn new(spi: SPI, irq: IRQ, config: &Config) -> Result<Self, Error<SPI::Error>> {
+    #[inline(always)] // Builds the driver in its place, from a constant `config`.
+    pub async fn new(mut spi: SPI, irq: IRQ, config: &Config) -> Result<Self, Error<SPI::Error>> {
         config.check()?;
-        let engine = Engine::new(config);
-        let mut chip = Self { engine, spi, irq };
-        let (mut reset, mut reads) = (false, 0);
-        loop {
-            let mut frame = read_frame(Cfg::ADDRESS);
-            transfer(&mut chip.spi, &mut frame).await?;
-            let [.., cfg] = frame;
-            match (is_ready(cfg), reset) {
-                (true, true) => break,
-                (true, false) => {
-                    frame = write_frame(Cfg::ADDRESS, Cfg::RESET.with_reset(true).raw());
-                    transfer(&mut chip.spi, &mut frame).await?;
-                    (reset, reads) = (true, 0);
-                }
-                _ if reads == READY_READS => return Err(Error::NotResponding),
-                _ => reads += 1,
+        let mut reset = write_frame(Cfg::ADDRESS, Cfg::RESET.with_reset(true).raw());
+        transfer(&mut spi, &mut reset).await?;
+        let setup = Setup::new(config);
+        for _ in 0..SETUP_ATTEMPTS {
+            let mut frames = setup.0;
+            transfer(&mut spi, frames.as_flattened_mut()).await?;
+            if setup.was_taken(frames.as_flattened()) {
+                let engine = Engine::new(config, setup);
+                return Ok(Self { engine, spi, irq });
             }
         }
-        while chip.engine.prepare_initial() {
-            transfer(&mut chip.spi, chip.engine.chain.octets_mut()).await?;
-            chip.engine.finish()?;
-        }
-        Ok(chip)
+        Err(Error::NotResponding)
     }
 
     /// Gives back the SPI device and the pin. The chip stays as it is.
@@ -175,15 +166,15 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
     /// [`Refusal::Busy`] until then, and until `poll` has entered the mode; [`Refusal::WrongMode`],
     /// [`Refusal::NoSuchPort`], [`Error::Bus`] or [`Error::NotResponding`].
     pub async fn write_octet(&mut self, port: u8, octet: u8) -> Result<(), Error<SPI::Error>> {
-        if !self.take_uart(port, IntSrcUart::TX_READY).await? {
+        let sent = self.take_uart(port, &[IntSrcUart::TX_READY]).await?;
+        let busy = &mut self.engine.request(port)?.uart_busy;
+        *busy &= sent.is_none();
+        if *busy {
             return Err(Refusal::Busy.into());
         }
-        let written = self.store(address(port, Uart::ADDRESS), octet).await;
-        if written.is_err() {
-            // An octet that never went would raise no interrupt.
-            self.engine.sender(port)?.uart |= IntSrcUart::TX_READY;
-        }
-        written
+        self.store(address(port, Uart::ADDRESS), octet).await?;
+        self.engine.request(port)?.uart_busy = true;
+        Ok(())
     }
 
     /// Takes the octet that has come in UART mode, if one has; the chip interrupts when one does.
@@ -197,13 +188,11 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
         &mut self,
         port: u8,
     ) -> Result<Option<Result<u8, LineError>>, Error<SPI::Error>> {
-        if !self.take_uart(port, IntSrcUart::RX_RECEIVED).await? {
-            return Ok(None);
-        }
-        let sources = &mut self.engine.sender(port)?.uart;
-        if sources.contains(IntSrcUart::RX_OVERFLOW) {
-            sources.toggle(IntSrcUart::RX_OVERFLOW | IntSrcUart::RX_RECEIVED);
-            return Ok(Some(Err(LineError::Lost)));
+        let wanted = [IntSrcUart::RX_OVERFLOW, IntSrcUart::RX_RECEIVED];
+        match self.take_uart(port, &wanted).await? {
+            None => return Ok(None),
+            Some(IntSrcUart::RX_OVERFLOW) => return Ok(Some(Err(LineError::Lost))),
+            Some(_) => {}
         }
         let status: StatusUart = self.read_port(port).await?;
         let octet = self.read_port::<Uart>(port).await?.data();
@@ -214,8 +203,12 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
         }))
     }
 
-    /// Whether the UART has raised `source` since this was last asked.
-    async fn take_uart(&mut self, port: u8, source: IntSrcUart) -> Result<bool, Error<SPI::Error>> {
+    /// The first of `wanted` that the UART has raised since it was last taken.
+    async fn take_uart(
+        &mut self,
+        port: u8,
+        wanted: &[IntSrcUart],
+    ) -> Result<Option<IntSrcUart>, Error<SPI::Error>> {
         match self.engine.port(port)? {
             state if !state.is_uart() => return Err(Refusal::WrongMode.into()),
             state if state.halt => return Err(Refusal::Busy.into()),
@@ -224,11 +217,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
         let raised = self
             .fetch(address(port, IntSrcUart::ADDRESS), false)
             .await?;
-        let state = self.engine.sender(port)?;
-        state.absorb_uart(raised);
-        let taken = state.uart.contains(source);
-        state.uart.remove(source);
-        Ok(taken)
+        Ok(self.engine.take_uart(port, raised, wanted))
     }
 
     /// Reads a register of the chip. Of interrupt sources, it gives all that were raised since
@@ -238,7 +227,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
     /// [`Error::Bus`] or [`Error::NotResponding`].
     pub async fn read<R: Readable<Scope = PerChip>>(&mut self) -> Result<R, Error<SPI::Error>> {
         let value = self.fetch(R::ADDRESS, false).await?;
-        Ok(R::from_raw(self.engine.was_read(R::ADDRESS, value)))
+        Ok(R::from_raw(self.engine.was_read(0, R::ADDRESS, value)))
     }
 
     /// Reads a register of a port, as [`read`](Self::read) does.
@@ -255,11 +244,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
         }
         let clears = R::ADDRESS == IntSrcFh::ADDRESS;
         let value = self.fetch(address(port, R::ADDRESS), clears).await?;
-        Ok(R::from_raw(self.engine.port_was_read(
-            port,
-            R::ADDRESS,
-            value,
-        )))
+        Ok(R::from_raw(self.engine.was_read(port, R::ADDRESS, value)))
     }
 
     /// Writes a register of the chip. The driver restores the value after a chip reset.
@@ -353,22 +338,26 @@ impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Cce4511<SPI, IRQ> {
     }
 
     /// Also refuses, with [`Refusal::WrongMode`], a cycle time that the port's start offset fills.
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, port: u8, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
-        self.engine.sender(port)?.send(message, pace)
+        self.engine.send(port, message, pace)
     }
 
     async fn poll(
         &mut self,
         now: Instant,
     ) -> Result<Option<(u8, MasterEvent<'_>)>, Error<SPI::Error>> {
-        self.engine.tick(now);
+        self.engine.begin(now, IRQ::WIRED);
         let error = loop {
-            if let Some(report) = self.engine.next_report() {
-                return Ok(Some(self.engine.event(report)));
+            if self.engine.has_news()
+                && let Some(news) = self.engine.take_news()
+            {
+                return Ok(Some(news));
+            }
+            if self.engine.has_collected() {
+                return Ok(self.engine.take_collected());
             }
             let irq = match self.irq.is_asserted(PinState::Low) {
-                Ok(false) if self.engine.is_resting() => return Ok(None),
                 Ok(false) => Irq::Quiet,
                 Ok(true) if IRQ::WIRED => Irq::Asserted,
                 Ok(true) => Irq::Unknown,

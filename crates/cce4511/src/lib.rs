@@ -10,12 +10,14 @@
 )]
 #![allow(clippy::duplicate_mod)]
 
+mod beat;
 mod chain;
 mod config;
 mod engine;
-mod pacing;
 mod port;
+mod power;
 pub mod register;
+mod time;
 
 pub use config::{Config, Led, PortConfig, Trigger};
 pub use iolink_phy as phy;

@@ -1,12 +1,14 @@
 //! One port: what is asked of it, which registers that takes, and what it has to report.
 
-use iolink_phy::driver::{FaultLatch, copy};
+use iolink_phy::driver::FaultLatch;
 use iolink_phy::{
-    Instant, LineError, MAX_MESSAGE_LEN, MSequence, Message, Pace, PortMode, Rate, Refusal,
+    Instant, LineError, MAX_MESSAGE_LEN, MSequence, MasterEvent, Pace, PortMode, Rate, Refusal,
 };
 
+use crate::beat::padded;
+use crate::chain::address;
 use crate::config::{PortSettings, offset_us};
-use crate::pacing::Run;
+use crate::power::{Lingering, Supply};
 use crate::register::*;
 
 /// How the latest wait for a ready pulse stands.
@@ -35,27 +37,28 @@ pub(crate) enum Role {
     IoLink,
 }
 
-/// Where the running request stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Where the running request stands. From `Held` on, it waits for the time `at`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Phase {
-    Idle,
-    /// The sequencer is to be started at once.
-    StartupQueued,
-    /// The sequencer is to be started again at `at`.
-    StartupHeld,
-    /// The sequencer runs, and is looked after at `at`.
-    Startup,
-    /// A message has no time yet.
-    Queued,
-    /// A message is to be loaded at `at`.
-    Held,
-    /// A message is in the chip, and is looked after at `at`.
-    Sent,
-    /// The outcomes, until they are reported.
-    Connected,
+    Unconnected,
+    /// Outcomes, until they are reported.
     NoDevice,
-    Replied,
-    Failed,
+    Connected,
+    Lost,
+    /// Ready for a message.
+    Idle,
+    /// The same, once the buffer has been emptied.
+    Soiled,
+    /// The engine's lanes tell where the message is.
+    Busy,
+    /// The sequencer is to be started at once.
+    WakeUpQueued,
+    /// The frame handler is to be set up for a message.
+    Held,
+    /// The sequencer is to be started.
+    WakeUpHeld,
+    /// The sequencer runs.
+    Waking,
 }
 
 /// Registers that hold a setting. The others carry data, status or interrupt sources.
@@ -83,69 +86,57 @@ const MODE: u32 = bit::<Cfg1>()
     | bit::<IntEnSio>()
     | bit::<IntEnUart>()
     | bit::<IntEnFh>();
-/// Registers whose value depends on the supply.
-pub(crate) const SUPPLY: u32 = bit::<Cfg1>() | bit::<Cfg3>();
 
 /// The sources that end an exchange.
-pub(crate) const ENDED: IntSrcFh = IntSrcFh::MSG.union(IntSrcFh::TOUT).union(IntSrcFh::ERR);
+pub(crate) const ENDED: u8 = IntSrcFh::MSG.bits() | IntSrcFh::TOUT.bits() | IntSrcFh::ERR.bits();
 
 #[derive(Debug)]
-#[repr(C)] // What every cycle touches comes first, within reach of a short offset.
+#[repr(C)] // Octets come first, within reach of a short offset.
 pub(crate) struct Port {
+    /// See [`each`](crate::chain::each).
+    pub(crate) lane: u32,
     pub(crate) number: u8,
     pub(crate) phase: Phase,
-    pub(crate) rate: Option<Rate>,
-    /// The frame handler's sources since the message was loaded or the sequencer started.
-    pub(crate) flags: IntSrcFh,
-    pub(crate) message_len: u8,
-    pub(crate) reply_len: u8,
-    /// CYCT for the message.
+    /// CYCT while a cyclic run lasts, or else zero.
     pub(crate) cycle: u8,
-    /// The buffer may hold something.
-    pub(crate) soiled: bool,
-    /// The frame handler's registers do not suit the message.
-    pub(crate) unprepared: bool,
-    /// There may be a fault, an input level or a reset to report.
-    pub(crate) news: bool,
-    pub(crate) error: LineError,
-    pub(crate) role: Role,
-    /// Where the reply's frame is in the chain; zero if it is not being read.
+    pub(crate) message_len: u8,
+    /// The octets of a message and its reply together.
+    total_len: u8,
+    pub(crate) rate: Rate,
+    /// Where the reply's frame is in the chain.
     pub(crate) reply_at: u16,
-    pub(crate) at: Instant,
-    /// The message's cycle time in microseconds.
-    pub(crate) period: u32,
-    /// The longest that the message and its reply can take.
-    pub(crate) duration: u32,
-    pub(crate) sequence: MSequence,
-    /// Registers still to be written.
-    pub(crate) dirty: u32,
-    pub(crate) run: Run,
-    /// Before this, the line is not free for the first message of a run.
-    pub(crate) quiet: Instant,
-
+    /// The message that is held begins a run, or is a single one.
+    pub(crate) fresh: bool,
+    /// The port is outside the beat: it interrupts at the end of an exchange.
+    pub(crate) watched: bool,
+    pub(crate) role: Role,
+    /// The frame handler and the sequencer are to be stopped.
+    pub(crate) halt: bool,
     pub(crate) startup: Startup,
     pub(crate) pulses: u8,
     pub(crate) ready_pulse: ReadyPulse,
     pub(crate) sequencer: Sequencer,
-    /// The edges of C/Q since the latest survey.
-    pub(crate) edges: u8,
-    /// INT_SRC_STAT since the latest survey.
-    pub(crate) status: u8,
-    /// The frame handler and the sequencer are to be stopped.
-    pub(crate) halt: bool,
     pub(crate) was_reset: bool,
     pub(crate) supply: Supply,
+    /// L+ is to be switched off.
+    pub(crate) cutting: bool,
     /// L+ has been up since the latest survey.
     pub(crate) powered: bool,
+    /// The UART has an octet to send.
+    pub(crate) uart_busy: bool,
     pub(crate) input: Input,
+    pub(crate) sequence: MSequence,
+    /// When the port is next looked after; while it is idle, when the line is free.
+    pub(crate) at: Instant,
+    /// When the sequencer was started, or when the exchange was expected to end.
+    pub(crate) since: Instant,
+    /// The padded cycle time, and the padded length of the longest exchange.
+    pub(crate) stride: u32,
+    pub(crate) span: u32,
+    /// Registers still to be written.
+    pub(crate) dirty: u32,
+    pub(crate) lingering: Lingering,
     pub(crate) faults: FaultLatch,
-    /// For how many more microseconds an overload of L+ and of C/Q counts as present, and L+ as
-    /// still rising.
-    pub(crate) lingering: [u32; 3],
-    /// INT_SRC_STAT, _SIO, _UART and _FH, as `poll` has read them since the user did.
-    pub(crate) sources: [u8; 4],
-    /// The UART's sources that `uart_read` and `uart_write` have yet to use.
-    pub(crate) uart: IntSrcUart,
     pub(crate) settings: PortSettings,
     pub(crate) message: [u8; MAX_MESSAGE_LEN],
 }
@@ -158,79 +149,89 @@ pub(crate) enum Sequencer {
     Unknown,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Supply {
-    Off,
-    /// Wanted, but not yet seen on: the chip ignores the request during its pause.
-    Starting,
-    On,
-    LatchedOff,
-}
-
-/// The levels of a digital input.
+/// The levels of a digital input, each as a bit of its own; zero while there is none.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Input {
-    pub(crate) level: Option<bool>,
-    reported: Option<bool>,
-    /// It went the other way and back between two readings.
-    pulsed: bool,
+    level: u8,
+    reported: u8,
+    /// Both bits, if it went the other way and back between two readings.
+    pulse: u8,
 }
 
 impl Input {
-    pub(crate) fn update(&mut self, level: bool, both_edges: bool) {
-        self.pulsed |= both_edges && self.reported == Some(level);
-        self.level = Some(level);
+    const LOW: u8 = 1;
+    const HIGH: u8 = 2;
+
+    pub(crate) fn update(&mut self, high: bool, both_edges: bool) {
+        self.level = if high { Self::HIGH } else { Self::LOW };
+        if both_edges && self.reported == self.level {
+            self.pulse = Self::LOW | Self::HIGH;
+        }
     }
 
-    pub(crate) fn take(&mut self) -> Option<bool> {
-        let level = self.level? != core::mem::take(&mut self.pulsed);
-        (self.reported.replace(level) != Some(level)).then_some(level)
+    pub(crate) const fn is_known(self) -> bool {
+        self.level != 0
+    }
+
+    fn take(&mut self) -> Option<bool> {
+        let level = self.level ^ core::mem::take(&mut self.pulse);
+        (core::mem::replace(&mut self.reported, level) != level).then_some(level == Self::HIGH)
     }
 }
 
 impl Port {
+    #[inline(always)]
     pub(crate) fn new(number: u8, settings: &PortSettings) -> Self {
-        let mut settings = *settings;
-        settings.image.put(slot::<Cfg1>(), Cfg1::RESET.raw());
         Self {
+            lane: 0xFF << (8 * number),
             number,
-            phase: Phase::Idle,
-            rate: None,
-            flags: IntSrcFh::empty(),
-            message_len: 0,
-            reply_len: 0,
+            phase: Phase::Unconnected,
             cycle: 0,
-            soiled: false,
-            unprepared: false,
-            news: false,
-            error: LineError::Lost,
-            role: Role::Off,
+            message_len: 0,
+            total_len: 0,
+            rate: Rate::Com1,
             reply_at: 0,
-            at: Instant::default(),
-            period: 0,
-            duration: 0,
-            sequence: MSequence::TYPE_0,
-            dirty: SETTINGS,
-            run: Run::default(),
-            quiet: Instant::default(),
+            fresh: false,
+            watched: false,
+            role: Role::Off,
+            halt: false,
             startup: Startup::None,
             pulses: 0,
             ready_pulse: ReadyPulse::NotAwaited,
             sequencer: Sequencer::Idle,
-            edges: 0,
-            status: 0,
-            halt: false,
             was_reset: false,
             supply: Supply::Off,
+            cutting: false,
             powered: false,
+            uart_busy: false,
             input: Input::default(),
+            sequence: MSequence::TYPE_0,
+            at: Instant::default(),
+            since: Instant::default(),
+            stride: 0,
+            span: 0,
+            dirty: SETTINGS,
+            lingering: Lingering::default(),
             faults: FaultLatch::new(),
-            lingering: [0; 3],
-            sources: [0; 4],
-            uart: IntSrcUart::empty(),
-            settings,
+            settings: *settings,
             message: [0; MAX_MESSAGE_LEN],
         }
+    }
+
+    #[inline(always)]
+    pub(crate) const fn address(&self, register: u8) -> u8 {
+        address(self.number, register)
+    }
+
+    /// The octet in the port's lane.
+    #[inline(always)]
+    pub(crate) const fn octet(&self, lanes: u32) -> u8 {
+        lanes.wrapping_shr(8 * self.number as u32) as u8
+    }
+
+    #[inline(always)]
+    pub(crate) const fn reply_len(&self) -> usize {
+        self.total_len.wrapping_sub(self.message_len) as usize
     }
 
     pub(crate) fn get<R: Register>(&self) -> R {
@@ -257,36 +258,35 @@ impl Port {
         const UART: usize = slot::<IntEnUart>();
         const FH: usize = slot::<IntEnFh>();
         /// Overloads within the blanking time are no faults.
-        const FAULTS: IntEnStat = IntEnStat::CQ_OVC
-            .union(IntEnStat::LP_OVC)
-            .union(IntEnStat::LP_CLA)
-            .complement();
+        const FAULTS: u8 = IntEnStat::LP_OV.bits()
+            | IntEnStat::LP_UV.bits()
+            | IntEnStat::DISABLED_LP_CLA.bits()
+            | IntEnStat::DISABLED_LP_OVC.bits();
 
         let set = self.settings.image.at(register);
-        let powered = matches!(self.supply, Supply::Starting | Supply::On);
-        match (register, self.role) {
-            (CFG1, _) => {
-                let cfg = match self.rate {
-                    Some(rate) => talking(Mode::FrameHandler, rate),
-                    None => Cfg1::from_raw(set),
-                };
-                cfg.with_supply(powered).raw()
-            }
-            (CFG2, Role::Off) => Cfg2::from_raw(set).with_sink_on(false).raw(),
+        let (powered, role) = (self.wants_supply(), self.role);
+        // The sources of C/Q mean nothing on a port without L+ (section 4.3).
+        let enables = match register {
+            CFG1 => return Cfg1::from_raw(set).with_supply(powered).raw(),
+            CFG2 if role == Role::Off => return Cfg2::from_raw(set).with_sink_on(false).raw(),
             // GTEN cannot be cleared during the pause after an overload, but the retry can.
-            (CFG3, _) if !powered => Cfg3::from_raw(set)
-                .with_limiter_retry(false)
-                .with_overcurrent_retry(false)
-                .raw(),
-            (FHC | CYCT, Role::IoLink) => 0,
-            (STAT, _) => set | FAULTS.bits(),
-            (SIO, Role::Input) => set | (IntEnSio::CQ_RISE | IntEnSio::CQ_FALL).bits(),
-            (SIO, Role::IoLink) => set | (IntEnSio::READY_DETECTED | IntEnSio::READY_ERROR).bits(),
-            (UART, _) if self.is_uart() => set | IntEnUart::all().bits(),
-            (FH, Role::IoLink) if self.rate.is_none() => set | IntEnFh::WURQ.bits(),
-            (FH, Role::IoLink) if self.run.watched => set | ENDED.bits(),
-            _ => set,
-        }
+            CFG3 if !powered => {
+                let cfg = Cfg3::from_raw(set).with_limiter_retry(false);
+                return cfg.with_overcurrent_retry(false).raw();
+            }
+            FHC | CYCT if role == Role::IoLink => return 0,
+            STAT if powered => FAULTS | IntEnStat::DISABLED_CQ_OVC.bits(),
+            STAT => FAULTS,
+            SIO if role == Role::IoLink => {
+                (IntEnSio::READY_DETECTED | IntEnSio::READY_ERROR).bits()
+            }
+            SIO if role == Role::Input && powered => (IntEnSio::CQ_RISE | IntEnSio::CQ_FALL).bits(),
+            UART if self.is_uart() => IntEnUart::all().bits(),
+            FH if self.watched => ENDED,
+            FH if role == Role::IoLink => IntEnFh::WURQ.bits(),
+            _ => 0,
+        };
+        set | enables
     }
 
     pub(crate) fn is_uart(&self) -> bool {
@@ -296,10 +296,12 @@ impl Port {
     /// Ends whatever runs, without an outcome.
     #[inline(never)]
     pub(crate) fn stop(&mut self) {
-        (self.phase, self.rate, self.run.period) = (Phase::Idle, None, 0);
-        (self.halt, self.input) = (true, Input::default());
-        self.uart = IntSrcUart::TX_READY;
+        (self.phase, self.cycle, self.watched) = (Phase::Unconnected, 0, false);
+        (self.halt, self.uart_busy, self.input) = (true, false, Input::default());
         self.dirty |= MODE;
+        if self.role == Role::IoLink {
+            self.settings.image.put(slot::<Cfg1>(), Cfg1::RESET.raw());
+        }
         if self.sequencer == Sequencer::Running {
             self.sequencer = Sequencer::Unknown;
         }
@@ -308,12 +310,22 @@ impl Port {
         }
     }
 
+    /// Writes the mode again, since the chip is not in it.
+    pub(crate) fn redo_mode(&mut self) {
+        if self.role == Role::IoLink && self.get::<Cfg1>() != Cfg1::RESET {
+            // The link went with the mode. To the caller, that is a reset of this port.
+            self.was_reset = true;
+        }
+        (self.halt, self.dirty) = (true, self.dirty | bit::<Cfg1>());
+    }
+
     pub(crate) fn enter(&mut self, role: Role, cfg: Cfg1) {
         self.stop();
         self.role = role;
-        self.set(slot::<Cfg1>(), cfg.raw());
+        self.settings.image.put(slot::<Cfg1>(), cfg.raw());
     }
 
+    #[inline]
     pub(crate) fn set_mode(&mut self, mode: PortMode) {
         let mut cfg = Cfg1::RESET;
         let role = match mode {
@@ -332,42 +344,32 @@ impl Port {
         self.enter(role, cfg);
     }
 
-    pub(crate) fn set_supply(&mut self, on: bool) {
-        self.supply = match (on, self.supply) {
-            (true, Supply::Off | Supply::LatchedOff) => Supply::Starting,
-            (true, _) | (false, Supply::Off) => return,
-            (false, _) => Supply::Off,
-        };
-        self.rewrite_supply();
-        if self.ready_pulse == ReadyPulse::Awaited {
-            // The sequencer would switch L+ on again.
-            let waking = self.startup == Startup::ReadyPulseThenWakeUp;
-            self.stop();
-            self.ready_pulse = ReadyPulse::Missed;
-            self.phase = if waking { Phase::NoDevice } else { Phase::Idle };
-        }
-    }
-
-    pub(crate) fn rewrite_supply(&mut self) {
-        self.dirty |= SUPPLY;
-        // GTEN shares its register with the mode and rate, which a running sequencer owns.
-        if self.phase == Phase::Startup && self.ready_pulse != ReadyPulse::Awaited {
-            self.stop();
-            (self.phase, self.startup) = (Phase::StartupQueued, Startup::WakeUp);
-        }
-    }
-
+    #[inline]
     pub(crate) fn start(&mut self, startup: Startup) -> Result<(), Refusal> {
         if self.role != Role::IoLink {
             return Err(Refusal::WrongMode);
         }
-        self.stop();
+        self.restart(startup);
+        self.pulses = 0;
         if startup != Startup::WakeUp {
             self.set_supply(true);
             self.ready_pulse = ReadyPulse::Awaited;
         }
-        (self.phase, self.startup, self.pulses) = (Phase::StartupQueued, startup, 0);
         Ok(())
+    }
+
+    /// Has the sequencer started at once.
+    pub(crate) fn restart(&mut self, startup: Startup) {
+        self.stop();
+        (self.phase, self.startup) = (Phase::WakeUpQueued, startup);
+    }
+
+    pub(crate) fn miss_ready_pulse(&mut self) {
+        self.stop();
+        self.ready_pulse = ReadyPulse::Missed;
+        if self.startup == Startup::ReadyPulseThenWakeUp {
+            self.phase = Phase::NoDevice;
+        }
     }
 
     /// Whether cyclic messages wait for a trigger.
@@ -376,30 +378,22 @@ impl Port {
         control.internal_sync() || control.external_sync()
     }
 
-    #[inline]
-    pub(crate) fn send(&mut self, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
-        let rate = self.rate.ok_or(Refusal::NotConnected)?;
-        if self.phase != Phase::Idle {
-            return Err(Refusal::Busy);
-        }
-        let cycle = match pace {
-            Pace::Cyclic(time) => time.to_octet(),
-            _ => 0,
-        };
-        let (len, sequence) = (message.octets().len() as u8, message.sequence());
-        if self.unprepared
-            || (cycle, len, sequence) != (self.cycle, self.message_len, self.sequence)
-        {
-            self.reshape(message, pace, rate)?;
-        }
-        copy(&mut self.message, message.octets());
-        self.phase = Phase::Queued;
-        Ok(())
-    }
-
-    /// Takes on a message of another shape or pace than the last.
+    /// Takes on a message for which the frame handler has to be set up.
+    #[cold]
     #[inline(never)]
-    fn reshape(&mut self, message: Message<'_>, pace: Pace, rate: Rate) -> Result<(), Refusal> {
+    pub(crate) fn hold(
+        &mut self,
+        now: Instant,
+        sequence: MSequence,
+        pace: Pace,
+    ) -> Result<(), Refusal> {
+        match self.phase {
+            Phase::Idle | Phase::Soiled => {}
+            Phase::Connected | Phase::Lost | Phase::Busy | Phase::Held => {
+                return Err(Refusal::Busy);
+            }
+            _ => return Err(Refusal::NotConnected),
+        }
         let (cycle, period) = match pace {
             Pace::Cyclic(time) => (time.to_octet(), time.as_us()),
             _ => (0, 0),
@@ -408,28 +402,86 @@ impl Port {
         if period != 0 && offset_us(&self.settings.image) >= period {
             return Err(Refusal::WrongMode);
         }
-        self.unprepared |= self.sequence != message.sequence();
-        (self.cycle, self.period, self.sequence) = (cycle, period, message.sequence());
-        self.message_len = message.octets().len() as u8;
-        self.reply_len = message.reply_len() as u8;
+        // Eleven bits an octet and the longest pauses that the chip lets pass, for a read. No octet
+        // comes before the message's first, whose pause stands for the chip's delay instead.
+        let gap = 3 << u8::from(self.get::<Cfg2>().relaxed_gap());
+        let response = 10 + 10 * self.get::<Cfg3>().response() as usize;
+        let sent = 2 + sequence.pd_out_len();
+        let received = 1 + sequence.pd_in_len() + sequence.od_len();
+        let bits = 12 * sent + (11 + gap) * received + response - gap;
+        let span = padded(self.rate.bits_to_us(bits as u16), period);
 
-        // Eleven bits an octet and the longest pauses that the chip lets pass. No octet comes
-        // before the message's first, whose pause stands for the chip's delay instead.
-        let gap = if self.get::<Cfg2>().relaxed_gap() {
-            6
-        } else {
-            3
-        };
-        let response = 10 + 10 * self.get::<Cfg3>().response() as u16;
-        let (sent, received) = (u16::from(self.message_len), u16::from(self.reply_len));
-        self.duration = rate.bits_to_us(12 * sent + (11 + gap) * received + response - gap);
+        (self.stride, self.fresh) = (
+            padded(period, period) + 1,
+            cycle == 0 || cycle != self.cycle,
+        );
+        if !self.fresh {
+            // The beat's bound on the timer does not cover a longer exchange.
+            self.watched |= span > self.span;
+            self.at = now;
+        } else if self.cycle != 0 && cycle != 0 {
+            self.at = now.after_us(self.stride);
+        }
+        (self.phase, self.cycle, self.sequence) = (Phase::Held, cycle, sequence);
+        (self.span, self.total_len) = (span, (sent + received) as u8);
         Ok(())
     }
 
-    pub(crate) fn fail(&mut self, now: Instant, error: LineError) {
-        (self.phase, self.error, self.soiled) = (Phase::Failed, error, true);
-        // A late or faulty reply may still be on the line.
-        self.quiet = now.after_us(2 * self.duration);
+    /// FHC, OD, MPD, DPD and CYCT for the message.
+    pub(crate) fn framing(&self) -> [u8; 5] {
+        let (mut control, mut cycle) = (Fhc::RESET, self.cycle);
+        if cycle != 0 && self.is_triggered() {
+            control = self.get();
+            if self.settings.trigger_every_cycle {
+                cycle = 0;
+            }
+        }
+        let (sequence, od) = (self.sequence, self.sequence.od_len() as u8);
+        // On the process channel, TYPE_1 takes its length from MPD or DPD (section 4.5.1).
+        let (out, back) = match sequence.ckt().base_type() {
+            1 => (od, od),
+            _ => (sequence.pd_out_len() as u8, sequence.pd_in_len() as u8),
+        };
+        // The checksum is right already, but with this the chip waits for the whole message.
+        [control.with_checksum(true).raw(), od, out, back, cycle]
+    }
+
+    /// Goes over to interrupts, perhaps in the midst of an exchange.
+    pub(crate) fn watch(&mut self, now: Instant) {
+        (self.watched, self.since) = (true, now);
+        self.dirty |= bit::<IntEnFh>();
+        if self.phase == Phase::Busy {
+            self.at = now;
+        }
+    }
+
+    /// Notes that a message has failed. It may yet go out, and its reply may still be on the line.
+    #[cold]
+    pub(crate) fn fail(&mut self, now: Instant) {
+        self.phase = Phase::Soiled;
+        self.at = now.after_us(self.stride.max(self.span >> 1) + self.span);
+    }
+
+    /// The next thing to report, other than a message that was collected.
+    pub(crate) fn take_news(&mut self) -> Option<MasterEvent<'static>> {
+        if core::mem::take(&mut self.was_reset) {
+            self.stop();
+            return Some(MasterEvent::ChipReset);
+        }
+        if let Some(faults) = self.faults.take() {
+            return Some(MasterEvent::Faults(faults));
+        }
+        if let Some(level) = self.input.take() {
+            return Some(MasterEvent::Input(level));
+        }
+        let outcome;
+        (outcome, self.phase) = match self.phase {
+            Phase::NoDevice => (MasterEvent::NoDevice, Phase::Unconnected),
+            Phase::Connected => (MasterEvent::Connected(self.rate), Phase::Soiled),
+            Phase::Lost => (MasterEvent::Failed(LineError::Lost), Phase::Soiled),
+            _ => return None,
+        };
+        Some(outcome)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use iolink_phy::Refusal;
 
-use super::{Absent, Engine, Job, Presence};
+use super::{Absent, ENV, Engine, Job, UART};
 use crate::port::{Port, Role, SETTINGS};
 use crate::register::*;
 
@@ -12,11 +12,11 @@ impl Engine {
         if self.job != Job::None {
             self.recover();
         }
-        if self.presence != Presence::Configured {
+        if self.away {
             return Err(Absent);
         }
         if clears {
-            self.job = Job::Access;
+            self.job = Job::Collect;
         }
         Ok(())
     }
@@ -24,54 +24,62 @@ impl Engine {
     /// Ends an access, along with which CFG was read as `cfg`.
     pub(crate) fn end_access(&mut self, cfg: u8) -> Result<(), Absent> {
         self.job = Job::None;
-        if self.is_configured(cfg) {
+        if self.setup.matches(cfg) {
             return Ok(());
         }
-        self.lose(cfg).and(Err(Absent))
+        self.lose().and(Err(Absent))
     }
 
-    /// Latches a register of the chip. To its sources, adds those that `poll` has taken.
-    pub(crate) fn was_read(&mut self, address: u8, value: u8) -> u8 {
-        if address != IntSrcEnv::ADDRESS {
-            return value;
-        }
-        self.absorb_environment(value);
-        self.look_again();
-        core::mem::take(&mut self.sources)
-    }
-
-    /// The same for a register of a port.
-    pub(crate) fn port_was_read(&mut self, port: u8, register: u8, value: u8) -> u8 {
-        let Some(port) = self.ports.get_mut(usize::from(port)) else {
+    /// Latches a register, if it holds sources. To them it adds those that `poll` has taken.
+    pub(crate) fn was_read(&mut self, port: u8, register: u8, value: u8) -> u8 {
+        let place = match register {
+            IntSrcEnv::ADDRESS => ENV,
+            IntSrcStat::ADDRESS | IntSrcSio::ADDRESS | IntSrcUart::ADDRESS | IntSrcFh::ADDRESS => {
+                usize::from(register - IntSrcStat::ADDRESS) >> 1
+            }
+            _ => return value,
+        };
+        let (Some(pending), Some(raised)) =
+            (self.pending.get_mut(place), self.raised.get_mut(place))
+        else {
             return value;
         };
-        match register {
-            IntSrcStat::ADDRESS => port.absorb_status(value),
-            IntSrcSio::ADDRESS => port.absorb_sio(value),
-            IntSrcUart::ADDRESS => port.absorb_uart(value),
-            IntSrcFh::ADDRESS => _ = port.absorb(value),
-            _ => return value,
-        }
-        let place = usize::from(register.wrapping_sub(IntSrcStat::ADDRESS) >> 1);
-        let latched = port.sources.get_mut(place).map_or(value, core::mem::take);
-        self.look_again();
-        latched
+        let shift = 8 * (port & 3);
+        let taken = (*raised >> shift) as u8;
+        *raised &= !(0xFF << shift);
+        *pending |= u32::from(value) << shift;
+        // The interrupt line will not tell of what has happened, so `poll` must not wait for it.
+        self.must_survey = true;
+        self.stir();
+        value | taken
     }
 
-    /// The interrupt line will not tell of what has happened, so `poll` must not wait for it.
-    fn look_again(&mut self) {
-        (self.must_survey, self.stirred) = (true, true);
+    /// Latches a port's INT_SRC_UART, and takes from it the first of `wanted` that was raised.
+    pub(crate) fn take_uart(
+        &mut self,
+        port: u8,
+        raised: u8,
+        wanted: &[IntSrcUart],
+    ) -> Option<IntSrcUart> {
+        let in_lane = |sources: u8| u32::from(sources) << (8 * (port & 3));
+        self.raised[UART] |= in_lane(raised);
+        let pending = &mut self.pending[UART];
+        *pending |= in_lane(raised);
+        let source = wanted
+            .iter()
+            .find(|it| *pending & in_lane(it.bits()) != 0)?;
+        *pending &= !in_lane(source.bits());
+        Some(*source)
     }
 
     /// Keeps what was written to a register of the chip.
     pub(crate) fn was_written(&mut self, address: u8, mut value: u8) {
         if address == Cfg::ADDRESS {
             value &= 0x27;
-            self.look_again();
+            self.must_survey = true;
+            self.stir();
         }
-        if let Some(shadow) = self.shadow.get_mut(usize::from(address)) {
-            *shadow = value;
-        }
+        self.setup.keep(address, value);
     }
 }
 
@@ -105,8 +113,7 @@ impl Port {
         self.dirty |= 1 << slot;
         if matches!(register, Cfg2::ADDRESS | Cfg3::ADDRESS) {
             // The time that an exchange may take is no longer known.
-            (self.unprepared, self.run.watched) = (true, true);
-            self.dirty |= bit::<IntEnFh>();
+            self.watched |= self.cycle != 0;
         }
         Ok(Some(self.value(slot)))
     }

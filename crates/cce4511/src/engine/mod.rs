@@ -1,17 +1,22 @@
 //! The driver without its I/O: it fills the chain with the next transaction, and reads the answer.
+//!
+//! A cycle takes only `exchange`. Whatever else happens sets `news`, which has the ports looked
+//! over for reports, and then for chores.
 
 mod access;
+mod chores;
 mod exchange;
-mod setup;
+mod presence;
 mod survey;
 
-use iolink_phy::{Error, Instant, LineError, MasterEvent, Refusal, Reply};
+use iolink_phy::{Error, Instant, MasterEvent, Refusal};
 
+pub(crate) use self::presence::Setup;
 use crate::Config;
-use crate::chain::{Chain, HEADER};
-use crate::pacing::{ahead, not_before, since};
-use crate::port::{Phase, Port};
-use crate::register::{Cfg, IntEnEnv, MonitorEn, Register};
+use crate::beat::Beat;
+use crate::chain::{Chain, each};
+use crate::port::{ENDED, Phase, Port};
+use crate::time::{since, until};
 
 /// How soon to try again after an error, or to look again at a line that stays asserted.
 const RETRY_US: u32 = 1_000;
@@ -32,324 +37,16 @@ impl<E> From<Absent> for Error<E> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Job {
     None,
-    /// Reads replies and the frame handlers' sources; if true, all other status as well.
-    Collect(bool),
-    /// Writes messages, and reads the same.
-    Load(bool),
     /// Writes the settings of one port.
-    Configure(u8),
-    /// Asks whether the chip is out of reset.
-    Find,
+    Configure,
     /// Writes the settings of the chip.
     Restore,
-    /// A register access by the user.
-    Access,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Presence {
-    Configured,
-    Ready,
-    Away,
-}
-
-#[derive(Debug)]
-#[repr(C)] // What every poll touches comes first, within reach of a short offset.
-pub(crate) struct Engine {
-    /// The transaction under way. If one is found here later, it was cut short.
-    job: Job,
-    presence: Presence,
-    /// Something has changed since the deadline was worked out.
-    stirred: bool,
-    /// One bit for each port that may have something to report.
-    reports: u8,
-    /// One bit for each port in the transaction.
-    served: u8,
-    /// These three have happened at this `now`, and do not again. That bounds `poll`.
-    loaded: bool,
-    surveyed: bool,
-    restored: bool,
-    /// A survey comes before anything else.
-    must_survey: bool,
-    /// A port has settings to write or a sequencer to look after.
-    chores: bool,
-    /// A fault or a switching supply needs surveys even between cycles.
-    vigilant: bool,
-    /// The latest survey found no reason for an interrupt.
-    pub(crate) spurious: bool,
-    /// This `now` was asked for, so it says nothing of an interrupt that is not wired.
-    expected: bool,
-    /// The deadline is that of a reply.
-    collect_next: bool,
-    /// A message may be waiting for its time to be worked out.
-    queued: bool,
-    /// The ports from this one on are off.
-    live: u8,
-    batching: bool,
-    /// The settings of the registers 0x00 to 0x07.
-    shadow: [u8; 8],
-    /// INT_SRC_ENV as `poll` has read it since the user did.
-    sources: u8,
-    runs: u16,
-    now: Instant,
-    deadline: Instant,
-    last_survey: Instant,
-    ports: [Port; 4],
-    pub(crate) chain: Chain,
-}
-
-impl Engine {
-    pub(crate) fn new(config: &Config) -> Self {
-        let (env, monitors) = (IntEnEnv::all().bits(), MonitorEn::RESET.raw());
-        let cfg = config.cfg.with_marker(true).raw();
-        let [a, b, c, d] = &config.ports;
-        Self {
-            job: Job::None,
-            presence: Presence::Ready,
-            stirred: true,
-            reports: 0,
-            served: 0,
-            loaded: false,
-            surveyed: false,
-            restored: false,
-            must_survey: false,
-            chores: true,
-            vigilant: false,
-            spurious: false,
-            expected: false,
-            collect_next: false,
-            queued: false,
-            live: 0,
-            batching: config.batching,
-            shadow: [0, config.prot, 0, env, 0, 0, monitors, cfg],
-            sources: 0,
-            runs: 0,
-            now: Instant::default(),
-            deadline: Instant::default(),
-            last_survey: Instant::default(),
-            ports: [
-                Port::new(0, a),
-                Port::new(1, b),
-                Port::new(2, c),
-                Port::new(3, d),
-            ],
-            chain: Chain::new(),
-        }
-    }
-
-    pub(crate) fn port(&self, port: u8) -> Result<&Port, Refusal> {
-        self.ports.get(usize::from(port)).ok_or(Refusal::NoSuchPort)
-    }
-
-    /// The port for a message.
-    #[inline]
-    pub(crate) fn sender(&mut self, port: u8) -> Result<&mut Port, Refusal> {
-        (self.stirred, self.queued) = (true, true);
-        self.ports
-            .get_mut(usize::from(port))
-            .ok_or(Refusal::NoSuchPort)
-    }
-
-    /// The port for any other request.
-    #[inline(never)]
-    pub(crate) fn request(&mut self, port: u8) -> Result<&mut Port, Refusal> {
-        self.chores = true;
-        self.reports |= 1 << (port & 3);
-        self.sender(port)
-    }
-
-    pub(crate) fn deadline(&self) -> Instant {
-        if self.stirred {
-            self.now
-        } else {
-            self.deadline
-        }
-    }
-
-    /// Notes an error, after which `poll` is due again shortly.
-    #[cold]
-    pub(crate) fn back_off(&mut self) {
-        self.deadline = self.now.after_us(RETRY_US);
-        (self.stirred, self.collect_next) = (false, false);
-    }
-
-    /// Begins a poll.
-    #[inline]
-    pub(crate) fn tick(&mut self, now: Instant) {
-        if now != self.now {
-            self.now = now;
-            (self.surveyed, self.restored, self.expected) = (false, false, false);
-            if core::mem::take(&mut self.loaded) {
-                self.bound_starts();
-            }
-        }
-        if self.job != Job::None {
-            self.recover();
-        }
-    }
-
-    /// Makes up for a transaction of which any part may or may not have happened.
-    #[cold]
-    #[inline(never)]
-    fn recover(&mut self) {
-        let job = core::mem::replace(&mut self.job, Job::None);
-        (self.stirred, self.must_survey, self.reports) = (true, true, 0x0F);
-        for port in &mut self.ports {
-            // The sources that would have told of the end of its exchange may be gone.
-            if port.phase == Phase::Sent && !matches!(job, Job::Configure(_)) {
-                let start = not_before(self.now, port.run.latest);
-                port.fail(start, LineError::Lost);
-                port.quiet = not_before(port.quiet, start.after_us(port.period));
-                port.run.period = 0;
-            }
-        }
-    }
-
-    /// The port that has something to report, if any has.
-    #[inline]
-    pub(crate) fn next_report(&mut self) -> Option<Report> {
-        while self.reports != 0 {
-            let lowest = self.reports & self.reports.wrapping_neg();
-            let port = self
-                .ports
-                .get_mut(usize::from((lowest >> 1) - (lowest >> 3)))?;
-            if port.phase == Phase::Replied && !port.news {
-                port.phase = Phase::Idle;
-                self.reports ^= lowest;
-                return Some(Report(port.number, None));
-            }
-            match news(port) {
-                Some(event) => return Some(Report(port.number, Some(event))),
-                None if port.phase == Phase::Replied => {}
-                None => self.reports ^= lowest,
-            }
-        }
-        None
-    }
-
-    #[inline]
-    pub(crate) fn event(&mut self, Report(number, event): Report) -> (u8, MasterEvent<'_>) {
-        let (None, Some(port)) = (event, self.ports.get_mut(usize::from(number))) else {
-            return (number, event.unwrap_or(MasterEvent::ChipReset));
-        };
-        let at = usize::from(port.reply_at) + HEADER;
-        let event = match Reply::parse(self.chain.slice(at, port.reply_len.into())) {
-            Ok(reply) => MasterEvent::Reply(reply),
-            Err(error) => {
-                port.soiled = true;
-                MasterEvent::Failed(error)
-            }
-        };
-        (number, event)
-    }
-
-    /// Whether a poll has nothing to do, unless the chip interrupts.
-    #[inline]
-    pub(crate) fn is_resting(&self) -> bool {
-        !self.stirred && ahead(self.now, self.deadline)
-    }
-
-    /// Fills the chain with the next transaction; or, if none is due, sets the deadline.
-    pub(crate) fn prepare(&mut self, irq: Irq) -> bool {
-        self.chain.clear();
-        self.job = if self.presence == Presence::Configured {
-            self.choose(irq)
-        } else {
-            self.revive()
-        };
-        self.stirred = self.job != Job::None;
-        self.stirred
-    }
-
-    #[inline]
-    fn choose(&mut self, irq: Irq) -> Job {
-        let now = self.now;
-        // Nothing has happened since the agenda was made, so it need not be made again.
-        let planned = core::mem::take(&mut self.collect_next) && !self.stirred;
-        if planned && irq == Irq::Quiet && !ahead(now, self.deadline) {
-            return self.collect(false);
-        }
-        let mut wake = self.chores.then(|| self.review_chores()).flatten();
-
-        let interval = if self.vigilant { CALM_US / 10 } else { CALM_US };
-        let age = since(self.last_survey, now);
-        let overdue = age >= interval >> 1;
-        let urgent = self.must_survey || irq == Irq::Asserted && !self.surveyed;
-        if core::mem::take(&mut self.queued) && self.schedule() && !urgent {
-            return self.load(overdue);
-        }
-        let agenda = self.agenda();
-        // Cycles show that the chip is there, and carry a survey along now and then.
-        let patrols = self.vigilant || !agenda.cycling;
-
-        // Without a pin, a poll that has some other purpose is not taken for an interrupt.
-        let called = irq == Irq::Unknown
-            && (agenda.collect || !(agenda.load || self.loaded || self.expected));
-        if urgent || !self.surveyed && (called || patrols && age >= interval) {
-            return self.collect(true);
-        }
-        if agenda.collect {
-            return self.collect(false);
-        }
-        if agenda.load {
-            return self.load(overdue);
-        }
-        if self.chores {
-            if let Some(job) = self.configure() {
-                return job;
-            }
-            self.chores = wake.is_some();
-        }
-
-        if irq == Irq::Asserted {
-            // An edge-triggered handler would never hear of a cause that came after the survey.
-            wake = Some(wake.unwrap_or(RETRY_US).min(RETRY_US));
-        }
-        let patrol = if patrols {
-            interval.saturating_sub(age)
-        } else {
-            u32::MAX
-        };
-        let wait = agenda.wait.min(patrol).min(wake.unwrap_or(u32::MAX));
-        let sleep = wait.clamp(1, 5 * CALM_US);
-        self.deadline = now.after_us(sleep);
-        self.collect_next = sleep == agenda.collect_in;
-        Job::None
-    }
-
-    /// Takes in the answer to the transaction that `prepare` made.
-    #[inline]
-    pub(crate) fn finish(&mut self) -> Result<(), Absent> {
-        match core::mem::replace(&mut self.job, Job::None) {
-            Job::Load(false) => self.finish_load(false),
-            Job::Configure(port) => self.finish_configure(port),
-            job => {
-                let [cfg] = self.chain.get(self.chain.len().wrapping_sub(1));
-                match job {
-                    Job::Find | Job::Restore => return self.finish_revive(job, cfg),
-                    _ if !self.is_configured(cfg) => return self.lose(cfg),
-                    Job::Load(_) => self.finish_load(true),
-                    _ => self.finish_collect(job == Job::Collect(true)),
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Whether `cfg` is what CFG holds once the driver has written it. Neither a reset chip nor a
-    /// stuck MISO line gives that.
-    fn is_configured(&self, cfg: u8) -> bool {
-        const RESERVED: u8 = 0x18;
-        const READY: u8 = 0x80;
-        let [.., written] = self.shadow;
-        cfg & !RESERVED == written | READY
-    }
-}
-
-/// Whether `cfg` is what CFG holds on a chip that can be configured.
-pub(crate) fn is_ready(cfg: u8) -> bool {
-    let cfg = Cfg::from_raw(cfg);
-    cfg.ready() && !cfg.reset()
+    /// Reads the frame handlers' sources, then replies.
+    Collect,
+    /// Writes messages, then reads the frame handlers' sources.
+    Load,
+    /// The same, followed by all other status.
+    Survey,
 }
 
 /// What the interrupt line says.
@@ -361,31 +58,254 @@ pub(crate) enum Irq {
     Unknown,
 }
 
-/// A port and its event; no event stands for the reply in the chain.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Report(u8, Option<MasterEvent<'static>>);
+/// The places of INT_SRC_STAT, _SIO, _UART and _FH among the [`Sources`].
+const STAT: usize = 0;
+const SIO: usize = 1;
+const UART: usize = 2;
+const FH: usize = 3;
+/// And of INT_SRC_ENV, which takes the lane of port 0.
+const ENV: usize = 4;
 
-/// The next thing that a port has to report, other than a reply.
-#[cold]
-#[inline(never)]
-fn news(port: &mut Port) -> Option<MasterEvent<'static>> {
-    if core::mem::take(&mut port.was_reset) {
-        port.stop();
-        return Some(MasterEvent::ChipReset);
+/// The clear-on-read registers, with a lane for each port.
+type Sources = [u32; 5];
+
+/// What has happened at this `now`, and does not again. That bounds `poll`.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(4))] // Cleared as two words.
+struct Done {
+    asked: bool,
+    surveyed: bool,
+    restored: bool,
+    /// A member of the beat has started, which the next reading of the clock will bound.
+    started: bool,
+    /// The lanes that were loaded.
+    loaded: u32,
+}
+
+#[derive(Debug)]
+#[repr(C)] // What every poll touches comes first, within reach of a short offset.
+pub(crate) struct Engine {
+    /// The transaction under way. If one is found here later, it was cut short.
+    job: Job,
+    /// A port may have something to report other than a reply, or a chore.
+    news: bool,
+    /// The chip has lost its settings, or cannot be heard.
+    away: bool,
+    /// A survey comes before any other chore.
+    must_survey: bool,
+    /// A fault or a switching supply needs frequent surveys.
+    vigilant: bool,
+    /// The interrupt line stayed asserted after a survey.
+    pub(crate) spurious: bool,
+    batching: bool,
+    done: Done,
+    now: Instant,
+    deadline: Instant,
+    /// When the next chore is due.
+    alarm: Instant,
+    last_survey: Instant,
+    /// The lanes whose message is yet to be loaded, is in the chip, and has been collected.
+    queued: u32,
+    sent: u32,
+    collected: u32,
+    /// The lanes in the transaction.
+    served: u32,
+    /// Sources that the driver has yet to act on.
+    pending: Sources,
+    /// Sources that the driver has read since the user did.
+    raised: Sources,
+    beat: Beat,
+    pub(crate) chain: Chain,
+    setup: Setup,
+    ports: [Port; 4],
+}
+
+impl Engine {
+    /// For a chip that has just been reset and given its `setup`.
+    #[inline(always)]
+    pub(crate) fn new(config: &Config, setup: Setup) -> Self {
+        let [a, b, c, d] = &config.ports;
+        Self {
+            job: Job::None,
+            news: true,
+            away: false,
+            must_survey: true,
+            vigilant: false,
+            spurious: false,
+            batching: config.batching,
+            done: Done::default(),
+            now: Instant::default(),
+            deadline: Instant::default(),
+            alarm: Instant::default(),
+            last_survey: Instant::default(),
+            queued: 0,
+            sent: 0,
+            collected: 0,
+            served: 0,
+            pending: [0; _],
+            raised: [0; _],
+            beat: Beat::default(),
+            chain: Chain::new(),
+            setup,
+            ports: [
+                Port::new(0, a),
+                Port::new(1, b),
+                Port::new(2, c),
+                Port::new(3, d),
+            ],
+        }
     }
-    if let Some(faults) = port.faults.take() {
-        return Some(MasterEvent::Faults(faults));
+
+    pub(crate) fn port(&self, port: u8) -> Result<&Port, Refusal> {
+        self.ports.get(usize::from(port)).ok_or(Refusal::NoSuchPort)
     }
-    if let Some(level) = port.input.take() {
-        return Some(MasterEvent::Input(level));
+
+    /// The port for a request.
+    #[inline]
+    pub(crate) fn request(&mut self, port: u8) -> Result<&mut Port, Refusal> {
+        self.stir();
+        self.ports
+            .get_mut(usize::from(port))
+            .ok_or(Refusal::NoSuchPort)
     }
-    port.news = false;
-    let outcome = match (port.phase, port.rate) {
-        (Phase::Failed, _) => MasterEvent::Failed(port.error),
-        (Phase::Connected, Some(rate)) => MasterEvent::Connected(rate),
-        (Phase::NoDevice, _) => MasterEvent::NoDevice,
-        _ => return None,
-    };
-    port.phase = Phase::Idle;
-    Some(outcome)
+
+    /// Makes a poll due, and has it look the ports over.
+    #[inline(always)]
+    fn stir(&mut self) {
+        (self.news, self.deadline) = (true, self.now);
+    }
+
+    #[inline(always)]
+    pub(crate) fn deadline(&self) -> Instant {
+        self.deadline
+    }
+
+    /// Notes an error, after which `poll` is due again shortly.
+    pub(crate) fn back_off(&mut self) {
+        (self.deadline, self.spurious) = (self.now.after_us(RETRY_US), true);
+    }
+
+    /// Begins a poll.
+    #[inline(always)]
+    pub(crate) fn begin(&mut self, now: Instant, wired: bool) {
+        if now != self.now {
+            self.now = now;
+            if core::mem::take(&mut self.done).started {
+                self.restart_beat();
+                // This poll was asked for, so it says nothing of an interrupt.
+                self.done.surveyed = !wired;
+            }
+        }
+        if self.job != Job::None {
+            self.recover();
+        }
+    }
+
+    #[inline(never)]
+    fn restart_beat(&mut self) {
+        self.beat.restart(self.now);
+        self.news |= self.beat.has_failed();
+    }
+
+    /// Makes up for a transaction of which any part may or may not have happened.
+    #[cold]
+    #[inline(never)]
+    fn recover(&mut self) {
+        self.stir();
+        self.must_survey = true;
+        if let Job::Configure | Job::Restore = core::mem::replace(&mut self.job, Job::None) {
+            return;
+        }
+        // The sources that would have told of the end of an exchange may be gone.
+        let sent = core::mem::take(&mut self.sent);
+        for port in &mut self.ports {
+            if sent & port.lane != 0 && port.phase == Phase::Busy {
+                port.fail(self.now);
+                (port.phase, port.cycle) = (Phase::Lost, 0);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_news(&self) -> bool {
+        self.news
+    }
+
+    /// The next thing to report other than a reply. Also brings the lanes in step with the ports.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn take_news(&mut self) -> Option<(u8, MasterEvent<'static>)> {
+        let failed = self.beat.has_failed();
+        for port in &mut self.ports {
+            if let Some(event) = port.take_news() {
+                return Some((port.number, event));
+            }
+            let others = !port.lane;
+            if port.halt {
+                self.queued &= others;
+                self.sent &= others;
+                self.collected &= others;
+                self.beat.members &= others;
+            }
+            if self.beat.members & port.lane != 0 && (failed || port.watched) {
+                self.beat.members &= others;
+                port.watch(self.now);
+            }
+        }
+        (self.news, self.alarm) = (false, self.now);
+        None
+    }
+
+    /// Fills the chain with the next transaction; or, if none is due, sets the deadline.
+    #[inline(always)]
+    pub(crate) fn prepare(&mut self, irq: Irq) -> bool {
+        self.chain.clear();
+        let now = self.now;
+        let mut wait = u32::MAX;
+        if !self.away {
+            let (members, mut queued) = (self.beat.members, self.queued);
+            let mut ended = self.sent & !members & self.pending[FH] & each(ENDED);
+            if self.sent & members != 0 {
+                wait = until(now, self.beat.tick);
+                if self.done.started {
+                    wait = 1;
+                } else if wait == 0 {
+                    ended |= self.sent & members;
+                    self.beat.last = self.beat.tick;
+                } else if wait < self.beat.span {
+                    // An exchange that began now would hold up the others.
+                    queued &= !members;
+                }
+            }
+            if ended != 0 {
+                ended &= !self.done.loaded;
+                if ended != 0 {
+                    self.collect(ended);
+                    return true;
+                }
+                wait = 1;
+            }
+            if queued != 0 {
+                let survey = irq == Irq::Unknown && !self.done.surveyed;
+                self.load(queued, survey || self.survey_age() >= CALM_US);
+                return true;
+            }
+        }
+        if (irq != Irq::Quiet || until(now, self.alarm) == 0) && self.attend(irq) {
+            return true;
+        }
+        self.deadline = now.after_us(wait.min(since(now, self.alarm)));
+        false
+    }
+
+    /// Takes in the answer to the transaction that `prepare` made.
+    #[inline(always)]
+    pub(crate) fn finish(&mut self) -> Result<(), Absent> {
+        match core::mem::replace(&mut self.job, Job::None) {
+            Job::Load => self.finish_load(0),
+            Job::Collect => return self.finish_collect(),
+            job => return self.finish_chore(job),
+        }
+        Ok(())
+    }
 }

@@ -29,10 +29,12 @@ impl SpiDevice for Noise {
         };
         assert!(octets.len() >= 3);
         let reads_cfg = octets.ends_with(&[0x07, 0x09, 0]);
+        let sets_up = octets.starts_with(&[0x07, 0x09, 0, 0x07]);
         octets.fill_with(|| self.octets.next().unwrap());
         match self.octets.next().unwrap() {
             0 if self.transactions > 8 => return Err(ErrorKind::Other),
             1 if self.transactions > 8 => {}
+            _ if sets_up => octets.fill(0xA3),
             _ if reads_cfg => *octets.last_mut().unwrap() = 0xA3,
             _ => {}
         }
@@ -44,6 +46,7 @@ proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: RngSeed::Fixed(4511),
         failure_persistence: None,
+        max_shrink_iters: 64,
         ..ProptestConfig::default()
     })]
 

@@ -41,11 +41,22 @@ impl Select {
 
     /// All status after INT_SRC_FH, with port 1's CFG1.
     fn status(self, cfg1: u8) -> Self {
+        self.levels(cfg1).get(0x07, 0xA3)
+    }
+
+    fn levels(self, cfg1: u8) -> Self {
         let quiet = [0x93, 0x95, 0x97, 0x92]
             .into_iter()
             .fold(self, |it, at| it.row(at, [0; 4]));
         let levels = quiet.row(0x83, [3; 4]).row(0x80, [0x10, cfg1, 0x10, 0x10]);
-        levels.get(0x02, 0).get(0x18, 0).get(0x07, 0xA3)
+        levels.get(0x02, 0).get(0x18, 0)
+    }
+
+    /// The chip's own settings, between reads of CFG that give `before` and `after`.
+    fn set_up(self, before: u8, cfg: u8, prot: u8, after: u8) -> Self {
+        self.get(0x07, before)
+            .set(0, &[(7, cfg), (1, prot), (3, 0x3D), (6, 0xFF)])
+            .get(0x07, after)
     }
 
     /// Port 1 is stopped and given a mode by CFG2, SIO, INT_EN_SIO, _UART, _FH and CFG1.
@@ -74,12 +85,13 @@ const DEFAULTS: [u8; 10] = [0x7C, 0xAC, 0, 0, 0, 0x2F, 0x2F, 0xB4, 0xB4, 0x8A];
 
 fn start(cfg: u8, prot: u8, last_port: [u8; 10]) -> Vec<Select> {
     let mut script = vec![
-        select().get(0x07, 0xA7),
         select().set(0, &[(0x07, 0x43)]),
-        select().get(0x07, 0x03),
-        select().get(0x07, 0x83),
+        // CHIP_READY comes in the midst of this one, so it does not count.
+        select().set_up(0x03, cfg, prot, 0x80 | cfg),
+        select().set_up(0x80 | cfg, cfg, prot, 0x80 | cfg),
         select()
-            .set(0, &[(7, cfg), (1, prot), (3, 0x3D), (6, 0xFF)])
+            .row(0x99, [0; 4])
+            .levels(0x10)
             .get(0x07, 0x80 | cfg),
     ];
     for (base, values) in [
@@ -116,7 +128,7 @@ fn start(cfg: u8, prot: u8, last_port: [u8; 10]) -> Vec<Select> {
                 )
                 .set(
                     base,
-                    &[(0x11, timer), (0x14, 0xF8), (0x16, 0), (0x18, 0), (0x1A, 0)],
+                    &[(0x11, timer), (0x14, 0xF0), (0x16, 0), (0x18, 0), (0x1A, 0)],
                 )
                 .set(
                     base,
@@ -142,7 +154,7 @@ fn mock(script: Vec<Select>) -> Mock<u8> {
 
 /// Runs `test` on a chip with the defaults, which has had its first poll at time 0.
 fn check(script: &[Select], test: impl FnOnce(&mut Cce4511<Mock<u8>, NoPin>)) {
-    let spi = mock([&start(0x23, 0xFF, DEFAULTS)[..], &[survey(0x10)], script].concat());
+    let spi = mock([&start(0x23, 0xFF, DEFAULTS)[..], script].concat());
     let mut chip = run(Cce4511::new(spi, NoPin, &Config::new())).unwrap();
     rest(&mut chip, 0);
     test(&mut chip);
@@ -185,11 +197,9 @@ fn every_setting_reaches_its_bits() {
         0xBF,
         [0xB2, 0x26, 0x0D, 0x15, 100, 0xAF, 0x23, 0x9F, 0x54, 0x3F],
     ));
-    run(Cce4511::new(spi, NoPin, &CONFIG))
-        .unwrap()
-        .release()
-        .0
-        .done();
+    let mut chip = run(Cce4511::new(spi, NoPin, &CONFIG)).unwrap();
+    rest(&mut chip, 0);
+    chip.release().0.done();
 }
 
 #[test]
@@ -259,10 +269,15 @@ fn modes_supply_and_leds() {
     let script = [
         select().mode([0x7D, 0, 0, 0, 0, 0x70]),
         select().set(0xA0, &[(3, 1)]),
-        select().mode([0x7D, 1, 3, 0, 0, 0x10]),
+        // Without L+, the edges of C/Q are not valid (table 62) and must not interrupt.
+        select().mode([0x7D, 1, 0, 0, 0, 0x10]),
         survey(0x10),
         select().mode([0x7D, 1, 0, 0, 0, 0x00]),
-        select().set(0xA0, &[(2, 0xFC), (0x0E, 0xCC), (0x0F, 0x80), (0, 0x80)]),
+        select()
+            .set(0xA0, &[(2, 0xFC), (0x0E, 0xCC), (0x0F, 0x80)])
+            .set(0xA0, &[(0x14, 0xF8), (0x16, 0), (0, 0x80)]),
+        select().mode([0x7D, 1, 3, 0, 0, 0x90]),
+        survey(0x90),
         select().get(0x07, 0xA3).set(0, &[(0x04, 0x21)]),
         select().get(0x07, 0xA3).set(0, &[(0x05, 0x0A)]),
         select().get(0x00, 0x31).get(0x07, 0xA3),
@@ -282,6 +297,8 @@ fn modes_supply_and_leds() {
         chip.set_supply(1, true).unwrap();
         chip.set_led(1, Led::B, LedPattern::IO_LINK).unwrap();
         rest(chip, 0);
+        chip.set_mode(1, PortMode::DigitalInput).unwrap();
+        assert!(matches!(run(chip.poll(Instant::from_us(0))), Ok(Some(_))));
         run(chip.synchronise_leds(LedSync::A0 | LedSync::B1)).unwrap();
         run(chip.trigger(SyncStart::PORT_1 | SyncStart::PORT_3)).unwrap();
         let revision = run(chip.revision()).unwrap();
@@ -314,7 +331,7 @@ fn wake_up_and_cycles() {
     let fhd = |it: Select| it.frame([0xAA, 0x10], &[0xA2, 0x00], &[0, 0]);
     let collect = |reply: [u8; 2]| {
         let sources = Select::nibbles(0x0050).row(0x99, [0, 0x0D, 0, 0]);
-        sources.frame([0xAA, 0x11], &[0, 0], &reply).status(0x7E)
+        sources.frame([0xAA, 0x11], &[0, 0], &reply).get(0x07, 0xA3)
     };
     let script = [
         select()
@@ -323,14 +340,16 @@ fn wake_up_and_cycles() {
         Select::nibbles(0x0050)
             .row(0x99, [0, 0x20, 0, 0])
             .status(0x7E),
-        fhd(select()
+        survey(0x7E),
+        select()
             .set(0xA0, &[(5, 0x80)])
             .frame([0xA5, 0x2A], &[0x20, 1, 0, 0, 10], &[0; 5])
-            .set(0xA0, &[(0x1A, 0)])
-            .get(0xB9, 0))
-        .row(0x99, [0, 0x08, 0, 0]),
+            .set(0xA0, &[(0x11, 0), (0x1A, 0x20)])
+            .get(0xB9, 0),
+        fhd(select()).row(0x99, [0, 0x08, 0, 0]),
         collect([0x17, 0x1B]),
-        fhd(select()).row(0x99, [0; 4]),
+        // With no pin to tell of faults, a survey rides along.
+        fhd(select()).row(0x99, [0; 4]).status(0x7E),
         // The chip found no fault in this one, so it was damaged on MISO.
         collect([0x16, 0x1B]),
     ];
@@ -350,8 +369,8 @@ fn wake_up_and_cycles() {
         assert_eq!(chip.send(1, message, pace), Err(Refusal::Busy));
         rest(chip, 2_000);
         rest(chip, 2_010);
-        // 4 octets, 10 + 3 + 1 bits of pauses and 1 to spare: 59 bits of 4.34 µs.
-        assert_eq!(chip.deadline(), Instant::from_us(2_010 + 257));
+        // 4 octets, 10 + 3 + 1 bits of pauses and 1 to spare: 59 bits of 4.34 µs, + 1/64.
+        assert_eq!(chip.deadline(), Instant::from_us(2_010 + 257 + 4));
         let reply = MasterEvent::Reply(Reply::parse(&[0x17, 0x1B]).unwrap());
         assert_eq!(run(chip.poll(chip.deadline())), Ok(Some((1, reply))));
         chip.send(1, message, pace).unwrap();
@@ -366,7 +385,7 @@ fn ready_pulse() {
     for (then_wake_up, sio) in [(false, 0x80), (true, 0xC0)] {
         let script = [
             select().mode([0x7D, 1, 0x0C, 0, 0x20, 0x10]),
-            select().set(0xA0, &[(2, 0xFC), (0, 0x90)]),
+            select().set(0xA0, &[(2, 0xFC), (0x14, 0xF8), (0x16, 0x0C), (0, 0x90)]),
             select()
                 .mode([0x7D, 1, 0x0C, 0, 0x20, 0x90])
                 .set(0xA0, &[(0x11, 19), (3, sio)]),

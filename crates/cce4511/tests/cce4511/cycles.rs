@@ -6,6 +6,9 @@ use iolink_sim::{COM3, ChipFault, MS, US, bit_times};
 
 use super::rig::{Rig, Seen, cyclic, device};
 
+/// An MCU that is 1 % off, and a crystal that is 0.1 % off the other way (section 4.1).
+const RC_PPM: i64 = 11_000;
+
 /// Starts the ports one after the other, at moments that have nothing to do with the cycle.
 fn staggered(rig: &mut Rig, rate: Rate, sequence: MSequence, us: u32) {
     for port in 0..rig.wires.len() {
@@ -42,7 +45,8 @@ fn four_ports_that_came_up_apart_take_two_selects_a_cycle() {
     ];
     for (seed, (rate, sequence, us)) in (0..18).zip(shapes.into_iter().cycle()) {
         let mut rig = Rig::new(seed, &Config::new());
-        rig.fast_ppm = [0, 1_900, -1_900][seed as usize / 6];
+        let fast = if us < 1_000 { 1_900 } else { RC_PPM };
+        rig.fast_ppm = [0, fast, -RC_PPM][seed as usize / 6];
         rig.latency = 5 * US;
         staggered(&mut rig, rate, sequence, us);
         let us = u64::from(us);
@@ -114,17 +118,19 @@ fn sixteen_ports_at_400_us_miss_no_cycle() {
 
 #[test]
 fn the_slowest_device_that_the_standard_allows_is_never_read_early() {
-    let mut rig = Rig::new(3, &Config::new());
-    rig.fast_ppm = 1_900;
-    let slow = device(Rate::Com3, MSequence::TYPE_2_2)
-        .with_response_delay(bit_times(10, COM3) - 10)
-        .with_gap(bit_times(3, COM3) - 10);
-    rig.connect(0, slow);
-    rig.stream(0, MSequence::TYPE_2_2, cyclic(400));
-    rig.run_for(30 * MS);
-    assert_two_selects(&mut rig, 400, 500);
-    rig.assert_cycle(0, 400);
-    assert_eq!(rig.take(0), []);
+    for (us, ppm) in [(400, 1_900), (1_000, RC_PPM)] {
+        let mut rig = Rig::new(3, &Config::new());
+        rig.fast_ppm = ppm;
+        let slow = device(Rate::Com3, MSequence::TYPE_2_2)
+            .with_response_delay(bit_times(10, COM3) - 10)
+            .with_gap(bit_times(3, COM3) - 10);
+        rig.connect(0, slow);
+        rig.stream(0, MSequence::TYPE_2_2, cyclic(us));
+        rig.run_for(30 * MS);
+        assert_two_selects(&mut rig, us.into(), 500);
+        rig.assert_cycle(0, us.into());
+        assert_eq!(rig.take(0), []);
+    }
 }
 
 #[test]
@@ -140,13 +146,34 @@ fn allowances_longer_than_the_cycle_do_not_stretch_it() {
 
 #[test]
 fn a_host_clock_that_is_far_off_costs_one_reply() {
-    let mut rig = Rig::new(5, &Config::new());
-    rig.fast_ppm = 20_000;
-    rig.connect(0, device(Rate::Com3, MSequence::TYPE_2_2));
-    rig.stream(0, MSequence::TYPE_2_2, cyclic(5_000));
-    rig.run_for(1_000 * MS);
-    assert_eq!(rig.take(0), [Seen::Failed(LineError::Lost)]);
-    assert!(rig.replies(0) >= 198);
+    for (us, ppm) in [(400, RC_PPM), (5_000, 20_000)] {
+        let mut rig = Rig::new(5, &Config::new());
+        rig.fast_ppm = ppm;
+        rig.connect(0, device(Rate::Com3, MSequence::TYPE_2_2));
+        rig.stream(0, MSequence::TYPE_2_2, cyclic(us));
+        rig.run_for(200 * u64::from(us) * US + 600 * US);
+        assert_eq!(rig.take(0), [Seen::Failed(LineError::Lost)]);
+        assert!(rig.replies(0) >= 198);
+        rig.assert_cycle(0, us.into());
+    }
+}
+
+#[test]
+fn a_host_too_slow_for_the_clock_goes_over_to_interrupts() {
+    for (seed, ppm) in [(0, 0), (1, -RC_PPM)] {
+        let mut rig = Rig::new(seed, &Config::new());
+        (rig.fast_ppm, rig.latency) = (ppm, 50 * US);
+        staggered(&mut rig, Rate::Com3, MSequence::TYPE_2_2, 400);
+        rig.run_for(30 * MS);
+        rig.monitors
+            .iter()
+            .for_each(|monitor| _ = monitor.take_finished());
+        rig.run_for(200 * MS);
+        for port in 0..4 {
+            rig.assert_cycle(port, 400);
+            assert_eq!(rig.take(port), []);
+        }
+    }
 }
 
 #[test]

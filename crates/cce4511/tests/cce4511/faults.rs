@@ -45,6 +45,24 @@ fn a_new_driver_switches_off_what_the_last_one_left_on() {
 }
 
 #[test]
+fn the_supply_goes_off_even_while_miso_is_stuck() {
+    for (stuck, noticed_ms) in [(0, 0), (0, 150), (0xFF, 0), (0xFF, 150)] {
+        let mut rig = Rig::busy(0);
+        rig.chips[0].inject(ChipFault::MisoStuck(stuck));
+        rig.run_for(noticed_ms * MS);
+        rig.driver().set_supply(1, false).unwrap();
+        rig.run_for(2 * MS);
+        let supplies = |rig: &Rig| [0, 1, 2, 3].map(|port| rig.wires[port].line().supply);
+        assert_eq!(supplies(&rig), [true, false, true, true]);
+
+        let config = Config::new();
+        let made = run_in(&rig.sim, Cce4511::new(rig.chips[0].spi(), NoPin, &config));
+        assert_eq!(made.err(), Some(Error::NotResponding));
+        assert_eq!(supplies(&rig), [false; 4]);
+    }
+}
+
+#[test]
 fn a_surge_is_named_once_and_the_link_returns() {
     for seed in 0..4 {
         let mut rig = Rig::busy(seed);

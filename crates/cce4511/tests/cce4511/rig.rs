@@ -79,7 +79,7 @@ pub struct Rig {
     pub clock: Clock,
     pub chips: Vec<Chip<chips::Cce4511>>,
     pub drivers: Vec<Cce4511<Spi, ChipOutput>>,
-    irqs: Vec<ChipOutput>,
+    any_irq: ChipOutput,
     pub wires: Vec<Wire>,
     pub monitors: Vec<Monitor>,
     pub streams: Vec<Option<Stream>>,
@@ -119,7 +119,11 @@ impl Rig {
         Self {
             // The clock wraps early in every test.
             clock: sim.clock().with_offset_us(u32::MAX - 60_000),
-            irqs: chips.iter().map(Chip::irq).collect(),
+            any_irq: chips
+                .iter()
+                .map(Chip::irq)
+                .reduce(|all, irq| all.wired_or(&irq))
+                .unwrap(),
             monitors: wires.iter().map(Wire::monitor).collect(),
             streams: vec![None; wires.len()],
             log: Vec::new(),
@@ -250,8 +254,7 @@ impl Rig {
             .map(|chip| now.us_until(chip.deadline()))
             .min();
         let until = end.min(self.sim.now() + u64::from(wait.unwrap()) * US);
-        // With several chips, the first one's line stands for all; deadlines cover the rest.
-        if self.clock.wait_for_irq(&self.irqs[0], until) {
+        if self.clock.wait_for_irq(&self.any_irq, until) {
             self.sim.run_for(2 * US);
         }
         self.sim.run_for(self.sim.random() % (self.latency + 1));
@@ -295,7 +298,8 @@ impl Rig {
             let cycle = pair[1] - pair[0];
             assert!(
                 (us * 990..=us * 1_100).contains(&cycle),
-                "port {port}: {cycle} ns"
+                "port {port}: {cycle} ns from {} ns",
+                pair[0]
             );
         }
     }
