@@ -25,6 +25,7 @@ pub struct Cce4511<SPI, IRQ> {
     engine: Engine,
     spi: SPI,
     irq: IRQ,
+    revision: Rev,
 }
 
 #[cfg(feature = "defmt")]
@@ -52,7 +53,14 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
             transfer(&mut spi, frames.as_flattened_mut()).await?;
             if setup.was_taken(frames.as_flattened()) {
                 let engine = Engine::new(config, setup);
-                return Ok(Self { engine, spi, irq });
+                let [.., [.., revision], _] = frames;
+                let revision = Rev::from_raw(revision);
+                return Ok(Self {
+                    engine,
+                    spi,
+                    irq,
+                    revision,
+                });
             }
         }
         Err(Error::NotResponding)
@@ -64,11 +72,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
     }
 
     /// The silicon's revision.
-    ///
-    /// # Errors
-    /// [`Error::Bus`] or [`Error::NotResponding`].
-    pub async fn revision(&mut self) -> Result<Rev, Error<SPI::Error>> {
-        self.read().await
+    pub fn revision(&self) -> Rev {
+        self.revision
     }
 
     /// The faults of a port as `poll` last found them.
@@ -165,7 +170,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
     /// # Errors
     /// [`Refusal::Busy`] until then, and until `poll` has entered the mode; [`Refusal::WrongMode`],
     /// [`Refusal::NoSuchPort`], [`Error::Bus`] or [`Error::NotResponding`].
-    pub async fn write_octet(&mut self, port: u8, octet: u8) -> Result<(), Error<SPI::Error>> {
+    pub async fn uart_write(&mut self, port: u8, octet: u8) -> Result<(), Error<SPI::Error>> {
         let sent = self.take_uart(port, &[IntSrcUart::TX_READY]).await?;
         let busy = &mut self.engine.request(port)?.uart_busy;
         *busy &= sent.is_none();
@@ -184,7 +189,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4511<SPI, IRQ> {
     /// # Errors
     /// [`Refusal::Busy`] until `poll` has entered the mode, [`Refusal::WrongMode`],
     /// [`Refusal::NoSuchPort`], [`Error::Bus`] or [`Error::NotResponding`].
-    pub async fn read_octet(
+    pub async fn uart_read(
         &mut self,
         port: u8,
     ) -> Result<Option<Result<u8, LineError>>, Error<SPI::Error>> {

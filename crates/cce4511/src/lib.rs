@@ -19,10 +19,11 @@ mod power;
 pub mod register;
 mod time;
 
-pub use config::{Config, Led, PortConfig, Trigger};
+pub use config::{Config, Drive, Led, PortConfig, Trigger};
 pub use iolink_phy as phy;
 pub use iolink_phy::driver::LedPattern;
 pub use port::ReadyPulse;
+pub use register::Threshold;
 
 /// The fastest SPI clock, which needs 4.5 V on VDDIO. It is 27 MHz from 3.0 V, 22 MHz from 2.25 V
 /// and 15 MHz below that.

@@ -488,7 +488,7 @@ impl Port {
 /// CFG1 for the UART or the frame handler.
 pub(crate) const fn talking(mode: Mode, rate: Rate) -> Cfg1 {
     Cfg1::RESET
-        .with_drive(Drive::PushPull)
+        .with_drive(OutputStage::PushPull)
         .with_com(Com::decode_total(rate as u8))
         .with_mode(mode)
 }

@@ -6,9 +6,9 @@ use crate::chain::{read_frame, write_frame};
 use crate::port::{SETTINGS, Sequencer};
 use crate::register::*;
 
-/// The chip's own settings, as the frames that write them between two reads of CFG.
+/// The chip's own settings, as the frames that write them and read REV, between two reads of CFG.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Setup(pub(crate) [[u8; 3]; 6]);
+pub(crate) struct Setup(pub(crate) [[u8; 3]; 7]);
 
 impl Setup {
     #[inline(always)]
@@ -20,6 +20,7 @@ impl Setup {
             write_frame(Prot::ADDRESS, config.prot),
             write_frame(IntEnEnv::ADDRESS, IntEnEnv::all().bits()),
             write_frame(MonitorEn::ADDRESS, MonitorEn::RESET.raw()),
+            read_frame(Rev::ADDRESS),
             read_frame(Cfg::ADDRESS),
         ])
     }
@@ -31,7 +32,7 @@ impl Setup {
 
     /// Keeps what was written to a register.
     pub(super) fn keep(&mut self, register: u8, value: u8) {
-        let [_, writes @ .., _] = &mut self.0;
+        let [_, writes @ .., _, _] = &mut self.0;
         if let Some([.., kept]) = writes.iter_mut().find(|[address, ..]| *address == register) {
             *kept = value;
         }

@@ -4,7 +4,7 @@ use iolink_phy::register::{field, register};
 
 field! {
     /// Which transistors drive C/Q.
-    pub enum Drive {
+    pub enum OutputStage {
         /// Neither.
         Off = 0,
         /// Only the one to 0 V (N mode).
@@ -44,13 +44,14 @@ field! {
 
 field! {
     /// The thresholds of the C/Q receiver.
+    #[non_exhaustive]
     pub enum Threshold {
         /// None: C/Q reads as low.
         Off = 0,
         /// In proportion to L+.
         Ratiometric = 1,
         /// Those of the standard.
-        Fixed = 2,
+        Standard = 2,
         /// Ratiometric under about 20 V, fixed above.
         Combined = 3,
     }
@@ -168,7 +169,7 @@ register! {
         /// GTEN: L+ is on. Read-only while the protection holds L+ off.
         supply, with_supply: bool [7],
         /// The output stage.
-        drive, with_drive: enum Drive [6:5],
+        drive, with_drive: enum OutputStage [6:5],
         /// CSS: in SIO, [`Sio`] controls C/Q rather than the pins, and SDX shows interrupts.
         logic_mode, with_logic_mode: bool [4],
         /// The rate.

@@ -69,7 +69,7 @@ proptest! {
                 1 => _ = chip.set_supply(port, value > 99),
                 2 | 3 => _ = chip.set_mode(port, PortMode::IoLink).and(chip.wake_up(port)),
                 4 => _ = chip.wake_up_after_ready_pulse(port),
-                5 => _ = (chip.read_octet(port), chip.set_uart_mode(port, Rate::Com1)),
+                5 => _ = (chip.uart_read(port), chip.set_uart_mode(port, Rate::Com1)),
                 6 => _ = chip.write_port(port, Cfg1::from_raw(value)),
                 7 => _ = chip.write_port(port, Cfg3::from_raw(value)),
                 8 => _ = chip.read_port::<IntSrcFh>(port),

@@ -5,8 +5,8 @@ use cce4511::phy::{
     CycleTime, Error, Instant, MSequence, MasterEvent, Message, NoPin, Pace, PortMode, Rate,
     Refusal, Reply, Setting,
 };
-use cce4511::register::{Drive, LedSync, SyncStart, Threshold};
-use cce4511::{Config, Led, LedPattern, PortConfig, Trigger};
+use cce4511::register::{LedSync, SyncStart};
+use cce4511::{Config, Drive, Led, LedPattern, PortConfig, Threshold, Trigger};
 use embedded_hal_mock::eh1::spi::{Mock, Transaction};
 
 use super::{Cce4511, MasterPhy, run};
@@ -56,6 +56,7 @@ impl Select {
     fn set_up(self, before: u8, cfg: u8, prot: u8, after: u8) -> Self {
         self.get(0x07, before)
             .set(0, &[(7, cfg), (1, prot), (3, 0x3D), (6, 0xFF)])
+            .get(0x00, 0x31)
             .get(0x07, after)
     }
 
@@ -171,13 +172,13 @@ fn every_setting_reaches_its_bits() {
         .with_supply_retry_ms(50)
         .with_supply_blanking_us(20_000)
         .with_supply_limiter_blanking_us(620)
-        .with_supply_protection(false, true)
+        .without_supply_current_limit()
         .with_cq_blanking_us(3_100)
         .with_cq_retry_ms(31)
-        .with_cq_protection(true, false)
+        .without_cq_overcurrent_protection()
         .with_cq_sink_ua(5_000)
-        .with_threshold(Threshold::Fixed)
-        .with_output_drive(Drive::HighSide)
+        .with_cq_threshold(Threshold::Standard)
+        .with_cq_drive(Drive::Pnp)
         .with_slew_rate_v_per_us(30)
         .with_response_allowance_bits(30)
         .with_octet_gap_bits(6)
@@ -186,18 +187,35 @@ fn every_setting_reaches_its_bits() {
         .with_buffer_threshold(5)
         .with_led_current_ma(Led::A, 20)
         .with_led_brightness(Led::B, 3)
-        .with_shutdown(true, false);
+        .without_overvoltage_protection();
     const CONFIG: Config = Config::new()
         .with_port(3, PORT)
         .with_external_vddd(true)
         .with_strong_pads(false)
-        .with_temperature_hysteresis(false);
+        .with_thermal_hysteresis(false);
     let spi = mock(start(
         0x24,
         0xBF,
         [0xB2, 0x26, 0x0D, 0x15, 100, 0xAF, 0x23, 0x9F, 0x54, 0x3F],
     ));
     let mut chip = run(Cce4511::new(spi, NoPin, &CONFIG)).unwrap();
+    rest(&mut chip, 0);
+    chip.release().0.done();
+}
+
+#[test]
+fn the_other_protections_reach_their_bits() {
+    let port = PortConfig::new()
+        .without_cq_current_limit()
+        .without_supply_overcurrent_protection()
+        .without_thermal_protection();
+    let mut values = DEFAULTS;
+    (values[0], values[1]) = (0x5C, 0x8C);
+    let (spi, config) = (
+        mock(start(0x23, 0x7F, values)),
+        Config::new().with_port(3, port),
+    );
+    let mut chip = run(Cce4511::new(spi, NoPin, &config)).unwrap();
     rest(&mut chip, 0);
     chip.release().0.done();
 }
@@ -280,7 +298,6 @@ fn modes_supply_and_leds() {
         survey(0x90),
         select().get(0x07, 0xA3).set(0, &[(0x04, 0x21)]),
         select().get(0x07, 0xA3).set(0, &[(0x05, 0x0A)]),
-        select().get(0x00, 0x31).get(0x07, 0xA3),
     ];
     check(&script, |chip| {
         for high in [true, false] {
@@ -301,7 +318,7 @@ fn modes_supply_and_leds() {
         assert!(matches!(run(chip.poll(Instant::from_us(0))), Ok(Some(_))));
         run(chip.synchronise_leds(LedSync::A0 | LedSync::B1)).unwrap();
         run(chip.trigger(SyncStart::PORT_1 | SyncStart::PORT_3)).unwrap();
-        let revision = run(chip.revision()).unwrap();
+        let revision = chip.revision();
         assert_eq!((revision.major(), revision.minor()), (3, 1));
         assert_eq!(chip.set_supply(4, true), Err(Refusal::NoSuchPort));
         assert_eq!(chip.wake_up(1), Err(Refusal::WrongMode));
@@ -321,8 +338,8 @@ fn uart_mode() {
     check(&script, |chip| {
         chip.set_uart_mode(1, Rate::Com2).unwrap();
         rest(chip, 0);
-        run(chip.write_octet(1, 0x5A)).unwrap();
-        assert_eq!(run(chip.read_octet(1)), Ok(Some(Ok(0xC3))));
+        run(chip.uart_write(1, 0x5A)).unwrap();
+        assert_eq!(run(chip.uart_read(1)), Ok(Some(Ok(0xC3))));
     });
 }
 

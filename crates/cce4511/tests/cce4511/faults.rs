@@ -82,7 +82,7 @@ fn a_surge_is_named_once_and_the_link_returns() {
 
 #[test]
 fn a_supply_that_latched_off_waits_for_one_call() {
-    let config = Config::new().with_all_ports(PortConfig::new().with_supply_auto_retry(false));
+    let config = Config::new().with_all_ports(PortConfig::new().with_supply_latch_off());
     let mut rig = Rig::new(0, &config);
     rig.power(0, PortMode::Off);
     rig.wires[0].surge(3_000, 10 * MS);
@@ -137,10 +137,10 @@ fn a_short_on_cq_is_reported_once_even_if_the_user_read_its_flag() {
 #[test]
 fn heat_and_overvoltage_are_reported_on_each_port() {
     for seed in 0..8 {
-        let latching = PortConfig::new().with_supply_auto_retry(false);
+        let latching = PortConfig::new().with_supply_latch_off();
         let config = Config::new()
             .with_port(0, latching)
-            .with_port(3, PortConfig::new().with_shutdown(false, true));
+            .with_port(3, PortConfig::new().without_thermal_protection());
         let mut rig = Rig::new(seed, &config);
         rig.power(0, PortMode::Off);
         rig.run_for(30 * MS);

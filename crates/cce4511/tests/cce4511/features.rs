@@ -137,8 +137,8 @@ fn pin_mode_survives_a_reset() {
 fn the_chips_uart_sends_and_receives() {
     let mut rig = Rig::new(0, &Config::new());
     rig.power(0, PortMode::Off);
-    let write = |rig: &mut Rig, octet| run_in(&rig.sim, rig.drivers[0].write_octet(0, octet));
-    let read = |rig: &mut Rig| run_in(&rig.sim, rig.drivers[0].read_octet(0)).unwrap();
+    let write = |rig: &mut Rig, octet| run_in(&rig.sim, rig.drivers[0].uart_write(0, octet));
+    let read = |rig: &mut Rig| run_in(&rig.sim, rig.drivers[0].uart_read(0)).unwrap();
     assert_eq!(write(&mut rig, 0), Err(Error::Refused(Refusal::WrongMode)));
     rig.driver().set_uart_mode(0, Rate::Com2).unwrap();
     rig.run_for(MS);

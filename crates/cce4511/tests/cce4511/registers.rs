@@ -32,7 +32,7 @@ fn fields() {
     }
     check! {
         Cfg { 0x80 ready true, 0x40 reset true, 0x20 marker true, 0x04 regulator_off true }
-        Cfg1 { 0x20 drive Drive::LowSide, 0x40 drive Drive::HighSide, 0x04 com Com::Com1, 3 mode Err(3) }
+        Cfg1 { 0x20 drive OutputStage::LowSide, 0x40 drive OutputStage::HighSide, 0x04 com Com::Com1, 3 mode Err(3) }
         Cfg2 { 0x40 cq_overcurrent true, 0x20 cq_limiter true, 0x08 threshold Threshold::Ratiometric,
             0x06 sink Sink::Ua10000 }
         Cfg3 { 0x80 supply_limiter true, 0x40 limiter_retry true, 0x20 supply_overcurrent true,

@@ -1,9 +1,12 @@
 //! Settings, encoded as register values when they are made.
 
+mod chip;
+
 use iolink_phy::Setting;
 
+pub use self::chip::Config;
 use crate::register::{
-    Cfg, Cfg1, Cfg2, Cfg3, Cfg4, CqOvcTime, Drive, Fhc, LdrvA, LdrvB, LpxClaTime, LpxOvcTime, Od,
+    Cfg1, Cfg2, Cfg3, Cfg4, CqOvcTime, Fhc, LdrvA, LdrvB, LpxClaTime, LpxOvcTime, Od, OutputStage,
     Prot, Register, Sio, Threshold, WrpSotoTimer, slot,
 };
 
@@ -15,6 +18,20 @@ pub enum Led {
     A,
     /// The pin LEDxB.
     B,
+}
+
+/// The output stage of a digital output.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Drive {
+    /// Only towards 0 V.
+    Npn,
+    /// Only towards L+.
+    Pnp,
+    /// Both ways.
+    #[default]
+    PushPull,
 }
 
 /// What a port's cyclic messages wait for. Single messages never wait.
@@ -95,13 +112,14 @@ const fn position(mut table: &[u32], value: u32) -> Option<u8> {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(crate) struct PortSettings {
     pub(crate) image: Image,
-    pub(crate) output: Drive,
+    pub(crate) output: OutputStage,
     /// WRP_SOTO_TIMER while a ready pulse is awaited.
     pub(crate) ready_timeout: u8,
     pub(crate) trigger_every_cycle: bool,
 }
 
-/// The settings of one port. A value that the chip cannot do is reported by [`Config::check`].
+/// The settings of one port. A value that the chip cannot do is reported by [`Config::check`]. Only
+/// retry times (up) and the start offset (to the nearest step) are rounded.
 ///
 /// The board's shunt sets the current of L+: overcurrent begins at 240 mV across it, and the
 /// limiter holds it to between 350 mV and 500 mV. C/Q has a fixed limit of at least 500 mA.
@@ -136,7 +154,7 @@ impl PortConfig {
         Self {
             settings: PortSettings {
                 image,
-                output: Drive::PushPull,
+                output: OutputStage::PushPull,
                 ready_timeout: 0,
                 trigger_every_cycle: false,
             },
@@ -220,21 +238,20 @@ impl PortConfig {
         self
     }
 
-    /// Whether L+ comes back by itself after an overload, as it does by default. If not, the port
-    /// reports [`SUPPLY_LATCHED_OFF`](iolink_phy::Faults::SUPPLY_LATCHED_OFF).
-    pub const fn with_supply_auto_retry(self, on: bool) -> Self {
-        self.field(slot::<Cfg3>(), 0x40, on as u8)
-            .field(slot::<Cfg3>(), 0x10, on as u8)
+    /// Leaves L+ off after an overload, which the port reports as
+    /// [`SUPPLY_LATCHED_OFF`](iolink_phy::Faults::SUPPLY_LATCHED_OFF). By default it comes back.
+    pub const fn with_supply_latch_off(self) -> Self {
+        self.field(slot::<Cfg3>(), 0x50, 0)
     }
 
-    /// Whether the current of L+ is limited, and whether overcurrent is detected. Both need the
-    /// shunt, and are on by default. Without them a short can destroy the board.
-    pub const fn with_supply_protection(self, limiter: bool, overcurrent: bool) -> Self {
-        self.field(slot::<Cfg3>(), 0x80, limiter as u8).field(
-            slot::<Cfg3>(),
-            0x20,
-            overcurrent as u8,
-        )
+    /// Does not limit the current of L+. A short can then destroy the board.
+    pub const fn without_supply_current_limit(self) -> Self {
+        self.field(slot::<Cfg3>(), 0x80, 0)
+    }
+
+    /// Does not detect overcurrent on L+. An overload can then destroy the board.
+    pub const fn without_supply_overcurrent_protection(self) -> Self {
+        self.field(slot::<Cfg3>(), 0x20, 0)
     }
 
     /// How long C/Q may be overloaded, with the values of L+. The default is 200 µs; under 100 µs
@@ -249,19 +266,25 @@ impl PortConfig {
         self
     }
 
-    /// Whether the current of C/Q is limited, and whether overcurrent is detected. Both are on by
-    /// default. Without them a short can destroy the chip.
-    pub const fn with_cq_protection(self, limiter: bool, overcurrent: bool) -> Self {
-        self.field(slot::<Cfg2>(), 0x20, limiter as u8).field(
-            slot::<Cfg2>(),
-            0x40,
-            overcurrent as u8,
-        )
+    /// Does not limit the current of C/Q. A short can then destroy the chip.
+    pub const fn without_cq_current_limit(self) -> Self {
+        self.field(slot::<Cfg2>(), 0x20, 0)
     }
 
-    /// Whether overtemperature, and overvoltage on VS, disable the port. Both do by default.
-    pub const fn with_shutdown(mut self, overtemperature: bool, overvoltage: bool) -> Self {
-        self.protection = (overtemperature as u8) << 1 | overvoltage as u8;
+    /// Does not detect overcurrent on C/Q. A short can then destroy the chip.
+    pub const fn without_cq_overcurrent_protection(self) -> Self {
+        self.field(slot::<Cfg2>(), 0x40, 0)
+    }
+
+    /// Keeps the port working at overtemperature, which is then only a warning.
+    pub const fn without_thermal_protection(mut self) -> Self {
+        self.protection &= !Prot::TEMPERATURE_0.bits();
+        self
+    }
+
+    /// Keeps the port working at overvoltage on VS.
+    pub const fn without_overvoltage_protection(mut self) -> Self {
+        self.protection &= !Prot::OVERVOLTAGE_0.bits();
         self
     }
 
@@ -276,13 +299,17 @@ impl PortConfig {
     }
 
     /// The receiver's thresholds. The default is [`Threshold::Combined`].
-    pub const fn with_threshold(self, threshold: Threshold) -> Self {
+    pub const fn with_cq_threshold(self, threshold: Threshold) -> Self {
         self.field(slot::<Cfg2>(), 0x18, threshold as u8)
     }
 
     /// The output stage of a digital output. The default is push-pull.
-    pub const fn with_output_drive(mut self, drive: Drive) -> Self {
-        self.settings.output = drive;
+    pub const fn with_cq_drive(mut self, drive: Drive) -> Self {
+        self.settings.output = match drive {
+            Drive::Npn => OutputStage::LowSide,
+            Drive::Pnp => OutputStage::HighSide,
+            Drive::PushPull => OutputStage::PushPull,
+        };
         self
     }
 
@@ -327,10 +354,10 @@ impl PortConfig {
 
     /// The delay from a trigger to its message, up to 12,174 µs, rounded to the finest step that
     /// reaches it: 1, 4.34, 10 or 47.7 µs. It needs a trigger, and cycles that are longer.
-    pub const fn with_start_offset_us(self, us: u16) -> Self {
+    pub const fn with_start_offset_us(self, us: u32) -> Self {
         let (mut units, mut code) = (OFFSET_UNITS.as_slice(), 0);
         while let [unit, rest @ ..] = units {
-            let wanted = (us as u32) << 10;
+            let wanted = us.saturating_mul(1_024);
             if wanted <= 255 * *unit {
                 let mut count = 0;
                 while count * *unit + (*unit >> 1) < wanted {
@@ -348,7 +375,7 @@ impl PortConfig {
     }
 
     /// How long to wait for a ready pulse: a multiple of 250 ms up to 64 s. The default is 5 s.
-    pub const fn with_ready_pulse_timeout_ms(mut self, ms: u16) -> Self {
+    pub const fn with_ready_pulse_timeout_ms(mut self, ms: u32) -> Self {
         if ms == 0 || ms > 64_000 || !ms.is_multiple_of(250) {
             return self.refuse(Setting::ReadyPulseTimeout);
         }
@@ -372,8 +399,8 @@ impl PortConfig {
     }
 
     /// An LED's current: an even number up to 20 mA. The default is 4 mA.
-    pub const fn with_led_current_ma(self, led: Led, ma: u8) -> Self {
-        self.led_driver(led, 0xF0, ma / 2, ma <= 20 && ma.is_multiple_of(2))
+    pub const fn with_led_current_ma(self, led: Led, ma: u16) -> Self {
+        self.led_driver(led, 0xF0, (ma / 2) as u8, ma <= 20 && ma.is_multiple_of(2))
     }
 
     /// An LED's duty cycle, in steps that look even: from 0 for 1 % to 15 (the default) for 100 %.
@@ -391,107 +418,5 @@ impl PortConfig {
         self.retry(slot::<LpxOvcTime>(), supply, Setting::SupplyRetryTime)
             .retry(slot::<LpxClaTime>(), supply, Setting::SupplyRetryTime)
             .retry(slot::<CqOvcTime>(), self.cq_retry_ms, Setting::CqRetryTime)
-    }
-}
-
-/// The settings of a chip. Make it a `const`, and it costs no code.
-///
-/// ```
-/// use cce4511::{Config, PortConfig};
-///
-/// const SLOW_SENSOR: PortConfig = PortConfig::new().with_response_allowance_bits(20);
-/// const CONFIG: Config = Config::new().with_port(2, SLOW_SENSOR);
-/// const { assert!(CONFIG.check().is_ok()) };
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-#[must_use]
-pub struct Config {
-    pub(crate) ports: [PortSettings; 4],
-    pub(crate) prot: u8,
-    pub(crate) cfg: Cfg,
-    pub(crate) batching: bool,
-    error: Option<Setting>,
-}
-
-impl Default for Config {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl Config {
-    /// [`PortConfig::new`] on every port, and the defaults that each builder states.
-    pub const fn new() -> Self {
-        const {
-            Self {
-                ports: [PortConfig::new().settings; 4],
-                prot: Prot::RESET.to_octet(),
-                cfg: Cfg::RESET,
-                batching: true,
-                error: None,
-            }
-        }
-    }
-
-    /// Sets one port, 0 to 3.
-    #[expect(clippy::indexing_slicing, reason = "the port is checked")]
-    pub const fn with_port(mut self, port: u8, config: PortConfig) -> Self {
-        let mut config = config.finish();
-        if port < 4 {
-            self.ports[port as usize] = config.settings;
-            self.prot = self.prot & !(3 << (2 * port)) | config.protection << (2 * port);
-        } else {
-            config = config.refuse(Setting::Port);
-        }
-        if self.error.is_none() {
-            self.error = config.error;
-        }
-        self
-    }
-
-    /// Sets all four ports.
-    pub const fn with_all_ports(self, config: PortConfig) -> Self {
-        self.with_port(0, config)
-            .with_port(1, config)
-            .with_port(2, config)
-            .with_port(3, config)
-    }
-
-    /// Whether cyclic ports are served together by the clock, as they are by default, or each at
-    /// its own interrupt; see the [crate's documentation](crate#cyclic-exchange).
-    pub const fn with_batching(mut self, on: bool) -> Self {
-        self.batching = on;
-        self
-    }
-
-    /// Stops the 1.8 V regulator, as a board must that ties VDDD to a VDDIO of 1.8 V.
-    pub const fn with_external_vddd(mut self, external: bool) -> Self {
-        self.cfg = self.cfg.with_regulator_off(external);
-        self
-    }
-
-    /// High drive strength on the logic outputs, which the stated SPI clocks need. On by default.
-    pub const fn with_strong_pads(mut self, strong: bool) -> Self {
-        self.cfg = self.cfg.with_strong_pads(strong);
-        self
-    }
-
-    /// Whether overtemperature, which begins at 150 °C, lasts down to 140 °C. On by default.
-    pub const fn with_temperature_hysteresis(mut self, on: bool) -> Self {
-        self.cfg = self.cfg.with_temperature_hysteresis(on);
-        self
-    }
-
-    /// Tells whether the chip can do all of this.
-    ///
-    /// # Errors
-    /// The first setting that it cannot do.
-    pub const fn check(&self) -> Result<(), Setting> {
-        match self.error {
-            Some(setting) => Err(setting),
-            None => Ok(()),
-        }
     }
 }
