@@ -43,7 +43,7 @@ impl Options {
 
     pub(super) fn cce4511(self) -> cce4511::Config {
         port!(cce4511,
-            self.latch_off => with_supply_auto_retry(false),
+            self.latch_off => with_supply_latch_off(),
             self.long_blanking => with_supply_blanking_us(150_000),
             self.patient => with_response_allowance_bits(20),
         )
