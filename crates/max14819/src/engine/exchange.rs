@@ -49,7 +49,11 @@ impl Port {
         let octets = message.octets();
         let (m, n) = (octets.len() as u8, message.reply_len() as u8);
         let [_, old_n, old_m, body @ ..] = &mut self.frame;
-        let mut change = core::mem::replace(old_n, n) ^ n | core::mem::replace(old_m, m) ^ m;
+        let mut change = (*old_n ^ n) | (*old_m ^ m);
+        if change != 0 {
+            (*old_n, *old_m) = (n, m);
+            self.forecast.allow_for_other_pauses();
+        }
         for (old, new) in body.iter_mut().zip(octets) {
             change |= core::mem::replace(old, *new) ^ *new;
         }

@@ -90,6 +90,12 @@ impl Forecast {
         self.opens = before(self.expected, self.period.wrapping_shr(tolerance.0.into()));
     }
 
+    /// The reply has another length than the last, and so may have fewer pauses.
+    #[inline]
+    pub fn allow_for_other_pauses(&mut self) {
+        self.opens = before(self.opens, self.longest.wrapping_sub(self.shortest));
+    }
+
     /// When a reply on the cycle timer is late.
     #[inline]
     pub fn closes(&self) -> Instant {

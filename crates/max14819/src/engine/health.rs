@@ -48,7 +48,7 @@ impl Engine {
         if let Some(job) = self.first_job() {
             let port = self.port();
             let step = match job {
-                Job::ReportFaults if port.supply.faults.is_pending() => return Some(Step::Faults),
+                Job::ReportFaults if port.faults.is_pending() => return Some(Step::Faults),
                 Job::ReportReset => Step::Reset,
                 Job::ReportFaults => Step::Again,
                 Job::Review => return self.review(),
@@ -63,6 +63,9 @@ impl Engine {
     #[inline(never)]
     fn review(&mut self) -> Option<Step> {
         let trusted = self.trusts_irq();
+        if self.mask_faults() {
+            return Some(Step::Again);
+        }
         let [mut port, mut other] = self.ports.each_mut();
         for index in 0..2 {
             let scene = Scene {
@@ -82,6 +85,22 @@ impl Engine {
         None
     }
 
+    /// Keeps faults off IRQ while one port's could pass for the other's reply, and have that read
+    /// too soon. The ticks find them instead. Says whether this is a change.
+    #[inline]
+    fn mask_faults(&mut self) -> bool {
+        let [a, b] = &mut self.ports;
+        let connected = a.rate().is_some() || b.rate().is_some();
+        let masked = self.own_irq && connected && a.is_in_use() && b.is_in_use();
+        let enabled = a.agenda.get::<InterruptEn>();
+        let changes = enabled.contains(InterruptEn::STATUS) == masked;
+        if changes {
+            a.agenda.preset(enabled ^ InterruptEn::STATUS);
+            a.agenda.jobs |= set!(Interrupts) | SCAN;
+        }
+        changes
+    }
+
     #[inline]
     fn tick(&mut self) {
         self.tick_at = self.now.after_us(TICK_US);
@@ -94,8 +113,15 @@ impl Engine {
                 scan |= port.tick();
             }
         }
-        // Either way the deadline has to be worked out anew.
-        self.ports[0].agenda.jobs |= if scan { SCAN } else { set!(ReportFaults) };
+        let shared = &mut self.ports[0].agenda;
+        shared.jobs |= if scan {
+            SCAN
+        } else if shared.get::<InterruptEn>().contains(InterruptEn::STATUS) {
+            // This costs no transaction, and has the deadline worked out anew.
+            set!(ReportFaults)
+        } else {
+            set!(Acknowledge)
+        };
     }
 
     /// InterruptEn as the chip should have it.
@@ -240,7 +266,7 @@ impl Engine {
         let port = self.port();
         match step {
             Step::Input => MasterEvent::Input(port.level == Some(true)),
-            Step::Faults => MasterEvent::Faults(port.supply.faults.take().unwrap_or_default()),
+            Step::Faults => MasterEvent::Faults(port.faults.take().unwrap_or_default()),
             Step::Reset => {
                 port.disconnect();
                 MasterEvent::ChipReset

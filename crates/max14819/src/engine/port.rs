@@ -1,5 +1,6 @@
 //! One port: its state, its mode and its wake-up.
 
+use iolink_phy::driver::FaultLatch;
 use iolink_phy::{CycleTime, Instant, LineError, MAX_REPLY_LEN, Rate, Refusal};
 
 use super::agenda::{Agenda, Job, PORT_SETTINGS, SCAN, set};
@@ -122,6 +123,7 @@ pub(super) struct Port {
     /// When the phase or the watch needs attention.
     pub due: Instant,
     pub forecast: Forecast,
+    pub faults: FaultLatch,
     pub supply: Supply,
     /// What the next message waits for.
     pub trigger: TrigAssgn,
@@ -170,6 +172,7 @@ impl Port {
             level: None,
             due: Instant::default(),
             forecast: Forecast::default(),
+            faults: FaultLatch::new(),
             supply: Supply::default(),
             trigger: TrigAssgn::RESET,
             run_trigger: config.trigger,

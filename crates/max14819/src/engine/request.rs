@@ -112,7 +112,7 @@ impl Engine {
     }
 
     pub fn faults(&self, port: u8) -> Result<Faults, Refusal> {
-        Ok(self.get(port)?.supply.faults.present())
+        Ok(self.get(port)?.faults.present())
     }
 
     pub fn revision(&self) -> RevId {

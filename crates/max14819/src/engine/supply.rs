@@ -1,9 +1,8 @@
 //! A port's L+, and the faults that the port reports.
 
 use iolink_phy::Faults;
-use iolink_phy::driver::FaultLatch;
 
-use super::port::Port;
+use super::port::{Mode, Port};
 use crate::register::{ChanStat, LpCnfg, Register, Status, SupplyRetry};
 
 /// Ticks that L+ gets to rise before it counts as too low: more than the longest blanking.
@@ -25,7 +24,6 @@ enum Switch {
 
 #[derive(Debug, Default)]
 pub(super) struct Supply {
-    pub faults: FaultLatch,
     /// The last reading of ChanStat, with every latched flag that has yet to be reported.
     pub flags: ChanStat,
     switch: Switch,
@@ -65,6 +63,12 @@ impl Supply {
 }
 
 impl Port {
+    /// Whether the port can have a fault of its own.
+    #[inline]
+    pub fn is_in_use(&self) -> bool {
+        self.mode != Mode::Off || self.supply.switch != Switch::Off
+    }
+
     #[inline]
     pub fn set_supply(&mut self, on: bool) {
         if self.supply.switch != Switch::On {
@@ -85,7 +89,7 @@ impl Port {
     pub fn tick(&mut self) -> bool {
         let supply = &mut self.supply;
         let rising = supply.switch == Switch::On && supply.ticks != 0;
-        let lasts = rising || !supply.faults.present().is_empty();
+        let lasts = rising || !self.faults.present().is_empty();
         supply.ticks = supply.ticks.saturating_sub(1);
         self.switch_supply();
         lasts
@@ -115,9 +119,8 @@ impl Port {
             supply.switch == Switch::LatchedOff,
         );
         let (flags, chip) = (flags.raw(), chip.raw());
-        supply.faults.record(decode(flags >> 3, chip >> 4));
-        supply
-            .faults
+        self.faults.record(decode(flags >> 3, chip >> 4));
+        self.faults
             .update(Faults::from_bits_retain(!0), decode(flags, chip) | more);
         self.switch_supply();
     }

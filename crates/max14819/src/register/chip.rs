@@ -27,7 +27,8 @@ flags! {
 flags! {
     /// Which flags of [`Interrupt`] assert IRQ.
     ///
-    /// The driver tells a live chip by this register, so it keeps `STATUS` set and `WAKE_UP` clear.
+    /// The driver tells a live chip by this register, so it sets `STATUS` itself and keeps
+    /// `WAKE_UP` clear.
     pub struct InterruptEn: PerChip, 0x03, reset 0x00, [Readable, Writable] {
         /// [`Interrupt::STATUS`].
         const STATUS = 1 << 7;

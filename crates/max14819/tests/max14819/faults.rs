@@ -339,6 +339,29 @@ fn a_dead_port_does_not_disturb_the_other() {
 }
 
 #[test]
+fn a_short_on_one_port_costs_the_other_no_reply_wherever_it_falls_in_the_cycle() {
+    for us in (0..420).step_by(10) {
+        let mut rig = Rig::new(us, Config::new());
+        let device = rig.connect(0, Rate::Com3, READ.0);
+        let wire = rig.sim.wire(rig.chip.port(1));
+        let output = PortMode::DigitalOutput(true);
+        rig.driver.set_mode(1, output).unwrap();
+        for cycle in 0..260 {
+            send(&mut rig.driver, 0, READ, 0, every(400)).unwrap();
+            if cycle == 3 {
+                let early = rig.next(us * US).map(|(_, seen)| seen);
+                wire.short_cq(Drive::Low);
+                device.check(READ, &early.unwrap_or_else(|| rig.outcome(0)));
+            } else {
+                device.check(READ, &rig.outcome(0));
+            }
+        }
+        let short = Seen::Other(MasterEvent::Faults(Faults::CQ_SHORT));
+        assert_eq!(rig.passed, [(1, short)]);
+    }
+}
+
+#[test]
 fn an_overload_of_the_supply_is_named_and_retried() {
     let mut rig = Rig::new(0, Config::new());
     let device = rig.connect(0, Rate::Com2, READ.0);
