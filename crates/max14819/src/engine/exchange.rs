@@ -5,7 +5,7 @@
 //! show sooner than a new exchange could end, which a `Watch` detects. A message is only kept
 //! once the host has passed such a watch.
 
-use iolink_phy::{Instant, LineError, Message, Pace, Refusal};
+use iolink_phy::{Instant, LineError, MasterEvent, Message, Pace, Refusal, Reply};
 
 use super::Step;
 use super::agenda::{Job, set};
@@ -117,6 +117,21 @@ impl Port {
         self.forecast.advance(now, self.tolerance);
         self.due = self.forecast.closes();
         true
+    }
+
+    /// The outcome of the reply that was fetched.
+    #[inline]
+    pub fn outcome(&mut self) -> MasterEvent<'_> {
+        let start = FRAME_LEN.wrapping_sub(self.frame[1].into());
+        match Reply::parse(self.frame.get(start..).unwrap_or_default()) {
+            Ok(reply) => MasterEvent::Reply(reply),
+            Err(error) => {
+                // The FIFO may be out of step.
+                self.running = Run::NONE;
+                self.agenda.jobs |= set!(Drain, Clear);
+                MasterEvent::Failed(error)
+            }
+        }
     }
 
     #[cold]

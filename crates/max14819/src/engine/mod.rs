@@ -16,13 +16,13 @@ mod request;
 mod supply;
 
 use embedded_hal::spi::Operation;
-use iolink_phy::{Instant, LineError, MasterEvent, Reply};
+use iolink_phy::{Instant, LineError, MasterEvent};
 
 pub(crate) use self::agenda::READ;
 use self::agenda::{Job, SCAN, set};
 use self::forecast::{is_ahead, reached, since};
 pub(crate) use self::port::Mode;
-use self::port::{Phase, Port, READY, REPLY_HEAD};
+use self::port::{Phase, Port, READY};
 use crate::Config;
 use crate::register::{InterruptEn, LedCtrl, Register, RevId, Status};
 
@@ -291,12 +291,7 @@ impl Engine {
         if !matches!(step, Step::Reply) {
             return (index, self.report(step));
         }
-        let octets = self.port().reply().get(REPLY_HEAD..);
-        let reply = Reply::parse(octets.unwrap_or_default());
-        (
-            index,
-            reply.map_or_else(MasterEvent::Failed, MasterEvent::Reply),
-        )
+        (index, self.port().outcome())
     }
 }
 

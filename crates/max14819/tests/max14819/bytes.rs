@@ -448,6 +448,7 @@ fn a_reply_that_spi_corrupted_fails_its_checksum() {
         bench.poll(1_200, script),
         Some((0, Seen::failed(LineError::Checksum)))
     );
+    assert_eq!(bench.poll(1_200, &[DRAIN, (&[0x06, 0x8C], &[])]), None);
 }
 
 #[test]

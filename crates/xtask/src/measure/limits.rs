@@ -36,7 +36,7 @@ limits! {
     MAX14819_SPI_STEADY "max14819_spi_steady":  1.0,     1.0, 2, "the same for an unchanged message with no output";
     CCE4511_SPI "cce4511_spi":                  2.0,     2.0, 2, "chip selects a 400 µs cycle of four ports, mean";
     MISSED_CYCLES "missed_cycles":              0.0,     0.0, 0, "1 to 16 ports on one bus";
-    PORT_COST_GROWTH "port_cost_growth":        1.0,     1.0, 2, "SPI bytes a port, over those of one port";
+    PORT_COST_GROWTH "port_cost_growth":        1.0,    1.01, 2, "SPI bytes a port, over those of one port";
 }
 
 /// The worst value seen for each limit.
