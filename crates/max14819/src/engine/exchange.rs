@@ -5,7 +5,7 @@
 //! show sooner than a new exchange could end, which a `Watch` detects. A message is only kept
 //! once the host has passed such a watch.
 
-use iolink_phy::{Instant, LineError, MasterEvent, Message, Pace, Refusal, Reply};
+use iolink_phy::{Instant, LineError, MasterEvent, Mc, Message, Pace, Refusal, Reply};
 
 use super::Step;
 use super::agenda::{Job, set};
@@ -250,7 +250,14 @@ impl Port {
             }
             _ if !due => return None,
             Watch::Undated => {
-                (self.watch, self.due) = (Watch::Running, now.after_us(self.forecast.longest));
+                // A write has fewer of the device's pauses than the kept read, so it ends sooner.
+                // A whole reply to that read gives itself away by its length.
+                let write = self.phase == Phase::Swapped && !Mc(self.frame[MESSAGE_HEAD]).is_read();
+                let Forecast {
+                    shortest, longest, ..
+                } = self.forecast;
+                self.watch = Watch::Running;
+                self.due = now.after_us(if write { shortest } else { longest });
             }
             _ if !self.in_flight() => {
                 self.watch = Watch::None;

@@ -45,7 +45,7 @@ pub(super) struct Forecast {
     /// The nominal cycle time; 0 for a single message.
     pub period: u32,
     /// The exchange without any pause.
-    shortest: u32,
+    pub shortest: u32,
     /// The exchange with every pause that is allowed.
     pub longest: u32,
 }
