@@ -108,13 +108,13 @@ fn a_cce4511_cycle_of_four_ports_takes_two_chip_selects() {
 }
 
 #[test]
-fn a_cce4510_master_writes_reads_and_acknowledges() {
+fn a_cce4510_master_writes_acknowledges_counts_and_reads() {
     all(short_shapes(), |case| {
         let link = link(MasterChip::Cce4510, DeviceChip::L6364, case);
         within(
             measure(&link, &link.master.chips[0])?,
-            3 * CYCLES,
-            (octets(&case.0) + 4) * CYCLES,
+            4 * CYCLES,
+            (octets(&case.0) + 6) * CYCLES,
         )
     });
 }

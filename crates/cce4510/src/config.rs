@@ -3,10 +3,22 @@
 use iolink_phy::Setting;
 
 use crate::register::{
-    Cfg, Drive, Fhc, InterruptMode, OverloadRetry, Ovld, Prot, Register, ShortBase, Shrt, Sio,
+    Cfg, Drive, Fhc, Int, InterruptMode, OverloadRetry, Ovld, Prot, Register, ShortBase, Shrt, Sio,
 };
 
-/// The settings of one channel. A time is rounded up to the chip's next step.
+/// The thresholds of the C/Q receiver.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Threshold {
+    /// Those of the standard.
+    #[default]
+    Standard,
+    /// In proportion to the supply, for supplies too low for the standard's.
+    Ratiometric,
+}
+
+/// The settings of one channel. A time or a current is rounded up to the chip's next step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -16,6 +28,8 @@ pub struct PortConfig {
     pub(crate) sio: Sio,
     pub(crate) fhc: Fhc,
     pub(crate) cfg: Cfg,
+    /// Zero unless a time was asked for.
+    cq_retry_ms: u16,
     /// Zero for a supply that stays off.
     pub(crate) supply_retry_ms: u16,
     pub(crate) supply_blanking_ms: u16,
@@ -35,6 +49,7 @@ impl PortConfig {
             sio: Sio::RESET,
             fhc: Fhc::empty(),
             cfg: Cfg::ICQ,
+            cq_retry_ms: 0,
             supply_retry_ms: 400,
             supply_blanking_ms: 61,
             triggers: 0,
@@ -60,7 +75,7 @@ impl PortConfig {
 
     /// The output stage in SIO. IO-Link is always push-pull.
     #[must_use]
-    pub const fn with_drive(mut self, drive: Drive) -> Self {
+    pub const fn with_cq_drive(mut self, drive: Drive) -> Self {
         self.sio = self.sio.with_drive(drive);
         self
     }
@@ -72,13 +87,51 @@ impl PortConfig {
             return self.refuse(Setting::CqBlankingTime);
         }
         self.ovld = self.ovld.with_mult((us.div_ceil(100) - 1) as u8);
+        self.fit_cq_retry()
+    }
+
+    /// The least time that C/Q rests after an overload: 1 to 6,400 ms. The chip counts it as 10,
+    /// 100 or 1,000 blanking times, so it can be no more than 1,000 of them.
+    #[must_use]
+    pub const fn with_cq_retry_ms(mut self, ms: u32) -> Self {
+        if ms < 1 || ms > 6_400 {
+            return self.refuse(Setting::CqRetryTime);
+        }
+        self.cq_retry_ms = ms as u16;
+        self.fit_cq_retry()
+    }
+
+    /// Picks the least factor that gives the rest which was asked for, if any was.
+    const fn fit_cq_retry(mut self) -> Self {
+        let (wanted, shortest) = (self.cq_retry_ms, self.shortest_cq_retry_ms());
+        if wanted != 0 {
+            self.ovld = self.ovld.with_retry(if wanted <= shortest {
+                OverloadRetry::Times10
+            } else if wanted <= 10 * shortest {
+                OverloadRetry::Times100
+            } else {
+                OverloadRetry::Times1000
+            });
+        }
         self
     }
 
-    /// How long C/Q rests after an overload.
+    const fn shortest_cq_retry_ms(&self) -> u16 {
+        1 + self.ovld.mult() as u16
+    }
+
+    /// Never switches C/Q off on an overload. A short can then destroy the chip.
     #[must_use]
-    pub const fn with_cq_retry(mut self, retry: OverloadRetry) -> Self {
-        self.ovld = self.ovld.with_retry(retry);
+    pub const fn without_cq_overcurrent_protection(mut self) -> Self {
+        self.cq_retry_ms = 0;
+        self.ovld = self.ovld.with_retry(OverloadRetry::Unprotected);
+        self
+    }
+
+    /// Never switches L+ off on an overload. A short can then destroy the switch or the device.
+    #[must_use]
+    pub const fn without_supply_overcurrent_protection(mut self) -> Self {
+        self.shrt = self.shrt.with_base(ShortBase::Us100).with_mult(0);
         self
     }
 
@@ -123,21 +176,25 @@ impl PortConfig {
         self.with_cfg(Cfg::SDINT, on)
     }
 
-    /// The 10 mA sink on C/Q, which a master port needs. A device never has it on.
+    /// The sink on C/Q, which a master port needs and a device never has on: 0 for none, or up to
+    /// 10,000 µA. The chip only has 10 mA, which is the default.
     #[must_use]
-    pub const fn with_cq_sink(self, on: bool) -> Self {
-        self.with_cfg(Cfg::ICQ, on)
+    pub const fn with_cq_sink_ua(self, ua: u32) -> Self {
+        if ua > 10_000 {
+            return self.refuse(Setting::InputCurrent);
+        }
+        self.with_cfg(Cfg::ICQ, ua != 0)
     }
 
-    /// Input thresholds that follow the supply, for supplies too low for the standard's.
+    /// The thresholds of the C/Q receiver.
     #[must_use]
-    pub const fn with_ratiometric_input(self, on: bool) -> Self {
-        self.with_cfg(Cfg::RAT, on)
+    pub const fn with_cq_threshold(self, threshold: Threshold) -> Self {
+        self.with_cfg(Cfg::RAT, matches!(threshold, Threshold::Ratiometric))
     }
 
     /// The LED's current: 5 or 10 mA.
     #[must_use]
-    pub const fn with_led_current_ma(self, ma: u32) -> Self {
+    pub const fn with_led_current_ma(self, ma: u16) -> Self {
         match ma {
             5 | 10 => self.with_cfg(Cfg::ILED, ma == 10),
             _ => self.refuse(Setting::LedCurrent),
@@ -159,13 +216,22 @@ impl PortConfig {
     /// Makes each cyclic message wait for the port's SYNC pin or for one of `triggers`, which are
     /// among `ST1` to `ST4`. A message that is not started within a further cycle is lost.
     #[must_use]
-    pub const fn with_synchronisation(mut self, triggers: crate::register::Trigger) -> Self {
+    pub const fn with_trigger(mut self, triggers: crate::register::Trigger) -> Self {
         if triggers.bits() > 0x0F {
             return self.refuse(Setting::Synchronisation);
         }
         self.fhc = self.fhc.union(Fhc::SYNC);
         self.triggers = triggers.bits();
         self
+    }
+
+    const fn bad(&self) -> Option<Setting> {
+        match self.bad {
+            None if self.cq_retry_ms > 100 * self.shortest_cq_retry_ms() => {
+                Some(Setting::CqRetryTime)
+            }
+            bad => bad,
+        }
     }
 
     /// This port's bits of SMSK, were it port 0.
@@ -189,8 +255,11 @@ impl Default for PortConfig {
 pub struct Config {
     pub(crate) ports: [PortConfig; 2],
     pub(crate) prot: Prot,
-    pub(crate) interrupt_mode: InterruptMode,
+    interrupt_mode: InterruptMode,
     pub(crate) device_port: u8,
+    /// Another driver has the port that is not `device_port`.
+    shared: bool,
+    pub(crate) reply_delay: bool,
     bad: Option<Setting>,
 }
 
@@ -203,6 +272,8 @@ impl Config {
             prot: Prot::RESET,
             interrupt_mode: InterruptMode::ClearOnStatus,
             device_port: 0,
+            shared: false,
+            reply_delay: true,
             bad: None,
         }
     }
@@ -235,10 +306,43 @@ impl Config {
         self
     }
 
-    /// Which of `PTEMP`, `PVCCH` and `PVCCL` disable the outputs.
+    /// Makes the driver, master or device, serve only this port, so that a second driver can serve
+    /// the other: two devices on one chip, or a master port and a device.
+    ///
+    /// The two share the chip select and INTX, and need the same protections. Both use
+    /// interrupt mode 2, in which each clears only the interrupt of its own port.
     #[must_use]
-    pub const fn with_protection(mut self, protection: Prot) -> Self {
-        self.prot = protection.intersection(Prot::RESET);
+    pub const fn with_only_port(mut self, port: u8) -> Self {
+        self.shared = true;
+        self.with_device_port(port)
+    }
+
+    /// Whether a device at COM1 or COM2 waits a bit time before its reply, as by default. That
+    /// takes an `SpiDevice` that can delay. Turn it off if the firmware is never that quick.
+    #[must_use]
+    pub const fn with_reply_delay(mut self, on: bool) -> Self {
+        self.reply_delay = on;
+        self
+    }
+
+    /// Keeps the outputs on when the chip is too hot, which is still reported.
+    #[must_use]
+    pub const fn without_thermal_protection(mut self) -> Self {
+        self.prot = self.prot.difference(Prot::PTEMP);
+        self
+    }
+
+    /// Keeps the outputs on when VCC is too high, which is still reported.
+    #[must_use]
+    pub const fn without_overvoltage_protection(mut self) -> Self {
+        self.prot = self.prot.difference(Prot::PVCCH);
+        self
+    }
+
+    /// Keeps the outputs on when VCC is too low, which is still reported.
+    #[must_use]
+    pub const fn without_undervoltage_protection(mut self) -> Self {
+        self.prot = self.prot.difference(Prot::PVCCL);
         self
     }
 
@@ -254,10 +358,28 @@ impl Config {
     /// # Errors
     /// A setting that it cannot do.
     pub const fn check(&self) -> Result<(), Setting> {
-        match (self.bad, self.ports[0].bad, self.ports[1].bad) {
+        match (self.bad, self.ports[0].bad(), self.ports[1].bad()) {
             (Some(bad), ..) | (_, Some(bad), _) | (.., Some(bad)) => Err(bad),
             _ => Ok(()),
         }
+    }
+
+    pub(crate) const fn owns(&self, port: u8) -> bool {
+        !self.shared || port == self.device_port
+    }
+
+    /// The interrupt mode, with the sources that the driver clears.
+    pub(crate) const fn int(&self) -> Int {
+        let mode = if self.shared {
+            InterruptMode::ClearOnWrite
+        } else {
+            self.interrupt_mode
+        };
+        Int::RESET
+            .with_mode(mode)
+            .with_status(true)
+            .with_channel1(self.owns(0))
+            .with_channel2(self.owns(1))
     }
 
     pub(crate) const fn smsk(&self) -> u8 {

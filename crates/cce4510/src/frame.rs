@@ -1,8 +1,9 @@
 //! A frame on its way through SPI, with room in front for the command byte.
 
-use iolink_phy::MAX_MESSAGE_LEN;
+use iolink_phy::{MAX_MESSAGE_LEN, checksum};
 
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Frame {
     len: u8,
     bytes: [u8; 1 + MAX_MESSAGE_LEN],
@@ -17,41 +18,89 @@ impl Frame {
     }
 
     #[inline]
-    pub(crate) fn len(&self) -> usize {
-        self.len.into()
+    pub(crate) const fn len(&self) -> u8 {
+        self.len
     }
 
     #[inline]
-    pub(crate) fn clear(&mut self) {
+    pub(crate) const fn clear(&mut self) {
         self.len = 0;
+    }
+
+    /// The first octet, if there is any.
+    #[inline]
+    pub(crate) const fn first(&self) -> u8 {
+        self.bytes[1]
     }
 
     #[inline]
     pub(crate) fn octets(&self) -> &[u8] {
-        self.bytes.get(1..1 + self.len()).unwrap_or_default()
+        let [_, octets @ ..] = &self.bytes;
+        octets.get(..self.len.into()).unwrap_or_default()
     }
 
-    /// Makes the frame a write of `octets`, of whose second the bits in `ckt_mask` are kept.
+    /// Makes the frame a write of `message`, of whose CKT the bits in `ckt_mask` are kept.
     #[inline]
-    pub(crate) fn load(&mut self, command: u8, octets: &[u8], ckt_mask: u8) {
-        self.bytes[0] = command;
-        iolink_phy::driver::copy(&mut self.bytes[1..], octets);
-        self.bytes[2] &= ckt_mask;
-        self.len = octets.len() as u8;
+    pub(crate) fn load_message(&mut self, command: u8, message: &[u8], ckt_mask: u8) {
+        let [first, octets @ ..] = &mut self.bytes;
+        if let [mc, ckt, data @ ..] = message {
+            (*first, octets[0], octets[1]) = (command, *mc, ckt & ckt_mask);
+            for (to, from) in octets[2..].iter_mut().zip(data) {
+                *to = *from;
+            }
+        }
+        self.len = message.len() as u8;
     }
 
-    /// The bytes of that write.
+    /// Takes the bytes of that write.
     #[inline]
-    pub(crate) fn loaded(&self) -> &[u8] {
-        self.bytes.get(..1 + self.len()).unwrap_or_default()
+    pub(crate) fn unload(&mut self) -> &[u8] {
+        let len = usize::from(core::mem::take(&mut self.len));
+        self.bytes.get(..1 + len).unwrap_or_default()
     }
 
-    /// Grows the frame by up to `count` octets, and lends them with the byte before them.
+    /// The bytes that write `reply`, with the checksum in its last octet. The frame is left empty.
     #[inline]
-    pub(crate) fn grow(&mut self, count: usize) -> &mut [u8] {
-        let start = self.len();
-        let end = (start + count).min(MAX_MESSAGE_LEN);
+    pub(crate) fn seal_reply(&mut self, command: u8, reply: &[u8]) -> &[u8] {
+        (self.len, self.bytes[0]) = (0, command);
+        let bytes = self.bytes.get_mut(..1 + reply.len()).unwrap_or_default();
+        if let [_, octets @ ..] = bytes {
+            let mut sum = 0;
+            for (to, from) in octets.iter_mut().zip(reply) {
+                *to = *from;
+                sum ^= from;
+            }
+            if let Some(cks) = octets.last_mut() {
+                *cks = checksum::sealed(&[sum], *cks);
+            }
+        }
+        bytes
+    }
+
+    /// Starts a read of up to `count` more octets, whose command borrows the place of the octet
+    /// before them. Returns the bytes to transfer, and what [`end_read`](Self::end_read) needs.
+    #[inline]
+    pub(crate) fn begin_read(&mut self, command: u8, count: u8) -> (&mut [u8], Borrowed) {
+        let at = usize::from(self.len).min(MAX_MESSAGE_LEN);
+        let end = (at + usize::from(count)).min(MAX_MESSAGE_LEN);
         self.len = end as u8;
-        self.bytes.get_mut(start..end + 1).unwrap_or_default()
+        let bytes = self.bytes.get_mut(at..end + 1).unwrap_or_default();
+        let octet = bytes
+            .first_mut()
+            .map_or(0, |first| core::mem::replace(first, command));
+        (bytes, Borrowed { at, octet })
     }
+
+    /// Puts the borrowed octet back, and returns the status byte that came in its place.
+    #[inline]
+    pub(crate) fn end_read(&mut self, Borrowed { at, octet }: Borrowed) -> u8 {
+        let first = self.bytes.get_mut(at);
+        first.map_or(0, |first| core::mem::replace(first, octet))
+    }
+}
+
+/// An octet of a frame that has made room for a command.
+pub(crate) struct Borrowed {
+    at: usize,
+    octet: u8,
 }

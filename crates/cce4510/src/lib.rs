@@ -11,16 +11,18 @@
 // The files under `driver/` are compiled twice, with and without `async`.
 #![allow(clippy::duplicate_mod)]
 
+mod bank;
 mod config;
 mod frame;
 mod port;
 pub mod register;
-mod shadow;
 mod status;
+mod supply;
 
-pub use config::{Config, PortConfig};
+pub use config::{Config, PortConfig, Threshold};
 pub use iolink_phy as phy;
 pub use iolink_phy::driver::LedPattern;
+pub use register::Drive;
 pub use status::ChannelStatus;
 
 /// The fastest SPI clock. The slowest is 1 MHz.
@@ -32,7 +34,7 @@ pub const SPI_MODE: embedded_hal::spi::Mode = embedded_hal::spi::MODE_0;
 /// The blocking drivers.
 #[path = "driver"]
 pub mod blocking {
-    use bisync2::synchronous::{bisync, only_async};
+    use bisync2::synchronous::{bisync, only_async, only_sync};
     use embedded_hal::spi::SpiDevice;
     use iolink_phy::blocking::{self as flavour, DevicePhy, IrqPin, MasterPhy};
 
@@ -50,7 +52,7 @@ pub mod blocking {
 /// The async drivers.
 #[path = "driver"]
 pub mod asynch {
-    use bisync2::asynchronous::{bisync, only_async};
+    use bisync2::asynchronous::{bisync, only_async, only_sync};
     use embedded_hal_async::spi::SpiDevice;
     use iolink_phy::asynch::{self as flavour, DevicePhy, IrqPin, MasterPhy};
 

@@ -2,387 +2,390 @@
 
 use iolink_phy::driver::FaultLatch;
 use iolink_phy::{
-    Faults, Instant, LineError, MSequence, MasterEvent, Message, Pace, PortMode, Rate, Refusal,
-    Reply, checksum,
+    Instant, LineError, MSequence, MasterEvent, Message, Pace, PortMode, Rate, Refusal, Reply,
+    checksum, timing,
 };
 
 use crate::PortConfig;
+use crate::bank::{Bank, DRAIN_LEVEL};
 use crate::frame::Frame;
-use crate::register::{Cfg, ChannelMode, Cyct, Fhc, Fhd, Prot, Register, Stat};
-use crate::shadow::{Bank, address};
+use crate::register::{ChannelMode, Com, Cyct, Fhc, Fhd, Mode, Prot, Register, Stat};
 use crate::status::{self, ChannelStatus};
+use crate::supply::Supply;
 
 /// Allows for a slow MCU clock and for the time between `now` and the transfer.
 const MARGIN_US: u32 = 1_000;
-/// How long STAT may go on showing a gate as off after it was switched on, which takes 1 ms.
-const GATE_ON_US: u32 = 2_000;
-/// How long after its blanking time a supply that was cut must have held to count as sound.
-const PROOF_MS: u32 = 20;
+/// Twice an octet and its longest gap, which covers the relaxed timeouts.
+const OCTET_BITS: u16 = 28;
+/// More than three attempts at a wake-up take, 50 ms apart and with a probe at each rate.
+const WAKE_UP_US: u32 = 250_000;
+/// T_DWU, in the middle of its range.
+const PULSE_PERIOD_US: u32 = 40_000;
+/// No value of CYCT.
+const NOT_SET_UP: u8 = u8::MAX;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// From `Asleep` on the port is in IO-Link mode, and from `Waking` on it has a time `due`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Phase {
-    /// Not communicating.
-    Idle,
+    Off,
+    Output,
+    Input,
+    /// No device is known.
+    Asleep,
     /// A wake-up is wanted.
     WakeUp,
-    /// The chip runs its wake-up, until `due` at the latest.
-    Waking,
-    /// The chip sent one pulse only, and the next is wanted at `due`.
-    BetweenPulses,
     /// Waiting for a message.
     Ready,
     /// The frame holds a message for the chip.
     Loaded,
-    /// The chip has the message, and the frame collects the reply until `due` at the latest.
+    /// The chip runs its wake-up.
+    Waking,
+    /// The chip sent one pulse only, and the next is wanted at `due`.
+    BetweenPulses,
+    /// The chip has the message, and the frame collects the reply.
     Exchanging,
     /// A transfer was cut short. By `due` the line is quiet and the frame handler can be reset.
     Spoiled,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
-    Connected(Rate),
-    NoDevice,
-    /// The frame holds all of a reply, in which the chip did or did not find an error.
-    Received {
-        erroneous: bool,
-    },
+#[repr(u8)]
+enum Outcome {
+    None,
+    /// The frame holds all of a reply.
+    Received,
+    /// So it does, and the chip found an error in it.
+    Erroneous,
     Failed(LineError),
+    Connected,
+    NoDevice,
     ChipReset,
 }
 
-/// Whether an interrupt is taken for the end of the reply, without asking the chip first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Trust {
-    NotYet,
-    Yes,
-    /// An interrupt came for something else, as on a shared line, or the cycle is tight.
-    No,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Supply {
-    Off,
-    /// To be switched on.
-    Wanted,
-    /// Switched on, and settled at `supply_due`.
-    Starting,
-    /// On again after an overload, which is over if that holds until `supply_due`.
-    Proving,
-    On,
-    /// Cut by the chip, and to be tried again at `supply_due`.
-    Resting,
-    LatchedOff,
-}
-
+/// What each cycle needs comes first, where a Cortex-M0 reaches it in one instruction.
 #[derive(Debug)]
+#[repr(C)]
 pub(crate) struct Port {
-    pub(crate) number: u8,
     pub(crate) phase: Phase,
-    pub(crate) outcome: Option<Outcome>,
-    pub(crate) trust: Trust,
-    /// The chip's wake-up may be running, which only an abort ends early.
-    pub(crate) may_be_waking: bool,
-    /// The wake-up procedures that have been run for this request.
-    pub(crate) attempts: u8,
-    pub(crate) reply_len: u8,
-    pub(crate) rate: Rate,
-    mode: PortMode,
-    supply: Supply,
+    /// A change of the faults or of the input is yet to be reported.
+    changed: bool,
+    outcome: Outcome,
+    /// The octets of the reply that the frame lacks.
+    missing: u8,
+    /// The cycle time that the chip is set up for, with `sequence`.
+    cyct: u8,
+    rate: Rate,
     synchronised: bool,
+    /// The wake-up procedures that have been run for this request.
+    attempts: u8,
     level: Option<bool>,
-    level_changed: bool,
-    /// What the chip is set up for.
-    exchange: Option<(MSequence, Pace)>,
-    supply_retry_ms: u16,
-    supply_blanking_ms: u16,
-    /// The longest from loading a message to the end of its reply.
-    pub(crate) exchange_us: u32,
-    pub(crate) due: Instant,
-    supply_due: Instant,
-    pub(crate) faults: FaultLatch,
+    reported_level: Option<bool>,
+    pub(crate) bank: Bank,
     pub(crate) frame: Frame,
+    sequence: MSequence,
+    /// The longest from loading a message to the end of its reply.
+    exchange_us: u32,
+    pub(crate) due: Instant,
+    pub(crate) supply: Supply,
+    pub(crate) faults: FaultLatch,
 }
 
 impl Port {
-    pub(crate) const fn new(number: u8, config: &PortConfig) -> Self {
+    #[inline]
+    pub(crate) const fn new(bank: Bank, config: &PortConfig) -> Self {
         Self {
-            number,
-            phase: Phase::Idle,
-            outcome: None,
-            trust: Trust::NotYet,
-            may_be_waking: true, // The MCU may have reset in the middle of one.
-            attempts: 0,
-            reply_len: 0,
+            phase: Phase::Off,
+            changed: false,
+            outcome: Outcome::None,
+            missing: 0,
+            cyct: NOT_SET_UP,
             rate: Rate::Com1,
-            mode: PortMode::Off,
-            supply: Supply::Off,
             synchronised: config.fhc.contains(Fhc::SYNC),
+            attempts: 0,
             level: None,
-            level_changed: false,
-            exchange: None,
-            supply_retry_ms: config.supply_retry_ms,
-            supply_blanking_ms: config.supply_blanking_ms,
+            reported_level: None,
+            bank,
+            frame: Frame::new(),
+            sequence: MSequence::TYPE_0,
             exchange_us: 0,
             due: Instant::from_us(0),
-            supply_due: Instant::from_us(0),
+            supply: Supply::new(config),
             faults: FaultLatch::new(),
-            frame: Frame::new(),
         }
     }
 
     /// Ends communication and puts the channel in SIO.
-    pub(crate) fn stop(&mut self, bank: &mut Bank) {
-        self.phase = Phase::Idle;
-        self.outcome
-            .take_if(|outcome| *outcome != Outcome::ChipReset);
-        self.trust = Trust::NotYet;
-        self.exchange = None;
-        bank.set_mode(ChannelMode::Sio, None);
-        bank.set(Cyct::RESET);
-        bank.set(bank.get::<Fhc>().difference(Fhc::SYNC));
-    }
-
-    pub(crate) fn set_mode(&mut self, bank: &mut Bank, mode: PortMode) {
-        let output = |mode| {
-            if let PortMode::DigitalOutput(high) = mode {
-                Some(high)
-            } else {
-                None
-            }
-        };
-        if output(self.mode).and(output(mode)).is_none() {
-            self.stop(bank);
+    #[inline(never)]
+    fn stop(&mut self, phase: Phase) {
+        (self.phase, self.cyct) = (phase, NOT_SET_UP);
+        if !matches!(self.outcome, Outcome::ChipReset) {
+            self.outcome = Outcome::None;
         }
-        bank.set_output(output(mode));
-        (self.mode, self.level, self.level_changed) = (mode, None, false);
-    }
-
-    pub(crate) fn wake_up(&mut self, bank: &mut Bank) -> Result<(), Refusal> {
-        if self.mode != PortMode::IoLink {
-            return Err(Refusal::WrongMode);
-        }
-        self.stop(bank);
-        (self.phase, self.attempts) = (Phase::WakeUp, 0);
-        Ok(())
-    }
-
-    pub(crate) fn chip_reset(&mut self, bank: &mut Bank) {
-        if self.phase != Phase::Idle {
-            self.stop(bank);
-        }
-        self.outcome = Some(Outcome::ChipReset);
-        if matches!(self.supply, Supply::Starting | Supply::Proving | Supply::On) {
-            self.supply = Supply::Wanted;
-        }
-    }
-
-    #[inline]
-    pub(crate) fn send(
-        &mut self,
-        bank: &mut Bank,
-        message: Message<'_>,
-        pace: Pace,
-    ) -> Result<(), Refusal> {
-        match self.phase {
-            Phase::Ready if self.outcome.is_none() => {}
-            Phase::Idle | Phase::WakeUp | Phase::Waking | Phase::BetweenPulses => {
-                return Err(Refusal::NotConnected);
-            }
-            _ => return Err(Refusal::Busy),
-        }
-        if self.exchange != Some((message.sequence(), pace)) {
-            self.set_up(bank, message.sequence(), pace);
-        }
-        // The datasheet does not say that the chip ignores a checksum that is already there.
-        let chip_sums = bank.get::<Fhc>().contains(Fhc::CRC);
-        let ckt_mask = if chip_sums { !checksum::MASK } else { u8::MAX };
-        self.frame
-            .load(address::<Fhd>(self.number) << 1, message.octets(), ckt_mask);
-        self.reply_len = message.reply_len() as u8;
-        self.phase = Phase::Loaded;
-        Ok(())
-    }
-
-    #[cold]
-    fn set_up(&mut self, bank: &mut Bank, sequence: MSequence, pace: Pace) {
-        let (cyct, cycle_us) = match pace {
-            Pace::Cyclic(time) => (time.to_octet(), time.as_us()),
-            _ => (0, 0),
-        };
-        bank.set_sequence(sequence);
-        if bank.get::<Cyct>().raw() != cyct {
-            let mut fhc = bank.get::<Fhc>();
-            bank.command(Fhc::RST);
-            fhc.set(Fhc::SYNC, self.synchronised && cyct != 0);
-            bank.set(fhc);
-            bank.set(Cyct::from_raw(cyct));
-        }
-        // Twice the standard's limits covers the relaxed timeouts, and a trigger's extra cycle.
-        let longest = self
-            .rate
-            .bits_to_us(sequence.max_bits(iolink_phy::Mc(0x80)));
-        self.exchange_us = 2 * (cycle_us + longest) + MARGIN_US;
-        // A slow device's reply may end after the cycle, which the status shows as a timeout.
-        if (1..longest).contains(&cycle_us) {
-            self.trust = Trust::No;
-        }
-        self.exchange = Some((sequence, pace));
-    }
-
-    /// Ends the exchange with a failure, and has the frame handler cleared by `command`.
-    #[cold]
-    pub(crate) fn fail(&mut self, bank: &mut Bank, error: LineError, command: Fhc) {
-        bank.command(command);
-        self.phase = Phase::Ready;
-        self.outcome = Some(Outcome::Failed(error));
-    }
-
-    /// Ends the exchange with the reply in the frame.
-    #[inline]
-    pub(crate) fn received(&mut self, bank: &mut Bank, erroneous: bool) {
-        if erroneous {
-            bank.command(Fhc::SKIP);
-        }
-        self.phase = Phase::Ready;
-        self.outcome = Some(Outcome::Received { erroneous });
-    }
-
-    /// Whether the port can be the cause of an interrupt, as any edge on C/Q or change of L+ is.
-    #[inline]
-    pub(crate) fn is_active(&self) -> bool {
-        self.mode != PortMode::Off || self.supply != Supply::Off
-    }
-
-    #[inline]
-    pub(crate) fn is_input(&self) -> bool {
-        self.mode == PortMode::DigitalInput
-    }
-
-    /// Whether an input has not been looked at yet.
-    #[inline]
-    pub(crate) fn needs_sample(&self) -> bool {
-        self.is_input() && self.level.is_none()
-    }
-
-    /// The level of an input, if it is news.
-    pub(crate) fn new_level(&self, status: ChannelStatus) -> Option<bool> {
-        Some(status.is_high()).filter(|&high| self.is_input() && self.level != Some(high))
-    }
-
-    pub(crate) fn set_level(&mut self, high: bool) {
-        (self.level, self.level_changed) = (Some(high), true);
-    }
-
-    pub(crate) fn set_supply(&mut self, bank: &mut Bank, on: bool) {
-        match (on, self.supply) {
-            (true, Supply::Off | Supply::LatchedOff) => {
-                self.switch(bank, Supply::Wanted, Faults::empty())
-            }
-            (true, _) => {}
-            (false, _) => self.switch(bank, Supply::Off, Faults::empty()),
-        }
+        self.bank.set_mode(ChannelMode::Sio, None);
+        self.set_cycle(0);
     }
 
     #[inline(never)]
-    fn switch(&mut self, bank: &mut Bank, supply: Supply, faults: Faults) {
-        let mut cfg = bank.get::<Cfg>();
-        cfg.set(Cfg::GEN, supply == Supply::Wanted);
-        bank.set(cfg);
-        self.supply = supply;
-        self.faults.update(
-            Faults::SUPPLY_OVERCURRENT | Faults::SUPPLY_LATCHED_OFF,
-            faults,
-        );
-    }
-
-    /// Notes that the chip has all settings.
-    #[inline]
-    pub(crate) fn flushed(&mut self, now: Instant) {
-        if self.supply == Supply::Wanted {
-            (self.supply, self.supply_due) = (Supply::Starting, now.after_us(GATE_ON_US));
+    fn set_cycle(&mut self, cyct: u8) {
+        if self.bank.get::<Cyct>().raw() != cyct {
+            let mut fhc = self.bank.get::<Fhc>();
+            fhc.set(Fhc::SYNC, self.synchronised && cyct != 0);
+            self.bank.set(fhc);
+            self.bank.set(Cyct::from_raw(cyct));
+            self.bank.strobe(Fhc::RST);
         }
     }
 
-    /// Takes in the chip's condition, and runs the supply's timer.
-    pub(crate) fn monitor(&mut self, bank: &mut Bank, stat: Stat, prot: Prot, now: Instant) {
-        let faults = status::faults(stat, prot, self.number);
-        self.faults.update(status::MONITORED, faults);
-        let overloaded = self.faults.present() & Faults::SUPPLY_OVERCURRENT;
-        match self.supply {
-            _ if !now.has_reached(self.supply_due) => {}
-            Supply::Starting if overloaded.is_empty() => self.supply = Supply::On,
-            Supply::Starting => {
-                self.supply = Supply::Proving;
-                self.supply_due =
-                    now.after_us((u32::from(self.supply_blanking_ms) + PROOF_MS) * 1_000);
+    pub(crate) fn set_mode(&mut self, mode: PortMode) {
+        let (phase, output) = match mode {
+            PortMode::DigitalInput => (Phase::Input, None),
+            PortMode::DigitalOutput(high) => (Phase::Output, Some(high)),
+            PortMode::IoLink => (Phase::Asleep, None),
+            _ => (Phase::Off, None),
+        };
+        if output.is_none() || self.phase != phase {
+            self.stop(phase);
+        }
+        self.bank.set_output(output);
+        (self.level, self.reported_level) = (None, None);
+        self.note_changes();
+    }
+
+    pub(crate) fn set_supply(&mut self, on: bool) {
+        self.supply.set(&mut self.bank, &mut self.faults, on);
+        self.note_changes();
+    }
+
+    #[inline(never)]
+    fn note_changes(&mut self) {
+        self.changed = self.faults.is_pending() || self.level != self.reported_level;
+    }
+
+    pub(crate) fn wake_up(&mut self) -> Result<(), Refusal> {
+        if self.phase < Phase::Asleep {
+            return Err(Refusal::WrongMode);
+        }
+        self.stop(Phase::WakeUp);
+        self.attempts = 0;
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) const fn wake_up_started(&mut self, now: Instant) {
+        (self.phase, self.due) = (Phase::Waking, now.after_us(WAKE_UP_US));
+    }
+
+    /// Takes the result of the chip's wake-up from MODE and the status.
+    #[inline]
+    pub(crate) fn wake_up_ended(&mut self, mode: Mode, status: ChannelStatus, now: Instant) {
+        self.rate = match mode.com() {
+            _ if status.timed_out() || status.erroneous() => return self.wake_up_failed(now),
+            Com::Disabled => return self.wake_up_failed(now),
+            Com::Com1 => Rate::Com1,
+            Com::Com2 => Rate::Com2,
+            Com::Com3 => Rate::Com3,
+        };
+        // The reset empties the buffer, in which the probe's reply may have stayed.
+        self.bank
+            .set_mode(ChannelMode::FrameHandler, Some(self.rate));
+        (self.phase, self.outcome) = (Phase::Ready, Outcome::Connected);
+    }
+
+    fn wake_up_failed(&mut self, now: Instant) {
+        self.stop(Phase::Asleep);
+        // The datasheet does not say that the chip repeats its pulse. If it is done this soon, it
+        // did not.
+        let start = self.due.after_us(WAKE_UP_US.wrapping_neg());
+        self.attempts += 1;
+        if self.attempts < timing::WAKE_UP_ATTEMPTS
+            && !now.has_reached(start.after_us(timing::WAKE_UP_RETRY_MIN_US))
+        {
+            (self.phase, self.due) = (Phase::BetweenPulses, start.after_us(PULSE_PERIOD_US));
+        } else {
+            self.outcome = Outcome::NoDevice;
+        }
+    }
+
+    /// Drops an outcome that a chip without its configuration may have made up.
+    #[inline]
+    pub(crate) const fn forget(&mut self) {
+        self.outcome = Outcome::None;
+    }
+
+    #[inline]
+    pub(crate) fn chip_reset(&mut self) {
+        if self.phase > Phase::Asleep {
+            self.stop(Phase::Asleep);
+        }
+        if self.bank.owned {
+            self.outcome = Outcome::ChipReset;
+        }
+        self.supply.chip_reset();
+        self.bank.touch_all();
+    }
+
+    #[inline]
+    pub(crate) fn send(&mut self, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
+        if self.phase != Phase::Ready || !matches!(self.outcome, Outcome::None) {
+            return Err(match self.phase {
+                Phase::Ready | Phase::Loaded | Phase::Exchanging | Phase::Spoiled => Refusal::Busy,
+                _ => Refusal::NotConnected,
+            });
+        }
+        // The datasheet does not say that the chip ignores a checksum that is already there.
+        let chip_sums = self.bank.get::<Fhc>().contains(Fhc::CRC);
+        let ckt_mask = if chip_sums { !checksum::MASK } else { u8::MAX };
+        (self.phase, self.missing) = (Phase::Loaded, message.reply_len() as u8);
+        let command = self.bank.command::<Fhd>();
+        self.frame.load_message(command, message.octets(), ckt_mask);
+        if self.cyct != cyct(pace) || self.sequence != message.sequence() {
+            self.set_up(message.sequence(), pace);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn set_up(&mut self, sequence: MSequence, pace: Pace) {
+        self.bank.set_sequence(self.sequence, sequence);
+        (self.sequence, self.cyct) = (sequence, cyct(pace));
+        self.set_cycle(self.cyct);
+        // MC, CKT, CKS and the response time count as four. A trigger may take a second cycle.
+        let octets = 4 + sequence.od_len() + sequence.pd_in_len() + sequence.pd_out_len();
+        self.exchange_us = MARGIN_US + self.rate.bits_to_us(octets as u16 * OCTET_BITS);
+        if let Pace::Cyclic(time) = pace {
+            self.exchange_us += 2 * time.as_us();
+        }
+    }
+
+    /// The message is about to be written.
+    #[inline]
+    pub(crate) const fn loading(&mut self, now: Instant) {
+        (self.phase, self.due) = (Phase::Spoiled, now.after_us(self.exchange_us));
+    }
+
+    /// Whether `count` buffered octets are the rest of the reply, or a part that must make room.
+    #[inline]
+    pub(crate) fn wants(&self, count: u8) -> bool {
+        count == self.missing || (DRAIN_LEVEL..self.missing).contains(&count)
+    }
+
+    /// The frame has taken `count` octets, with `status`. Returns whether the reply is whole and
+    /// the chip finds it sound.
+    #[inline]
+    pub(crate) fn drained(&mut self, count: u8, status: ChannelStatus) -> bool {
+        self.missing = self.missing.wrapping_sub(count);
+        if self.missing == 0 && status.has_sound_input() {
+            (self.phase, self.outcome) = (Phase::Ready, Outcome::Received);
+            return true;
+        }
+        if !status.has_input() {
+            // The chip has reset since it gave the count, and the octets are no reply.
+            self.fail(Outcome::Failed(LineError::Lost), Fhc::RST);
+        } else if self.missing == 0 {
+            self.fail(Outcome::Erroneous, Fhc::SKIP);
+        } else {
+            self.phase = Phase::Exchanging;
+        }
+        false
+    }
+
+    /// Ends the exchange if TOUT in `status` means a timeout.
+    #[cold]
+    pub(crate) fn timed_out(&mut self, status: ChannelStatus) {
+        // The bit also marks the end of a cycle, at which a message may wait for its trigger.
+        let waits = self.bank.get::<Fhc>().contains(Fhc::SYNC) && !status.receiving();
+        if self.phase == Phase::Exchanging && !status.transmitting() && !waits {
+            let cause = if status.has_input() || self.frame.len() > 0 {
+                LineError::Length
+            } else {
+                LineError::NoReply
+            };
+            self.fail(Outcome::Failed(cause), Fhc::SKIP);
+        }
+    }
+
+    /// Ends the exchange, and has the frame handler cleared by `strobe`.
+    #[inline]
+    fn fail(&mut self, outcome: Outcome, strobe: Fhc) {
+        self.bank.strobe(strobe);
+        (self.phase, self.outcome) = (Phase::Ready, outcome);
+    }
+
+    /// Whether a port that is not exchanging may have news.
+    #[inline]
+    pub(crate) fn needs_a_look(&self, status: ChannelStatus) -> bool {
+        self.phase == Phase::Waking
+            || self.phase == Phase::Input && self.level != Some(status.is_high())
+    }
+
+    /// Takes in the condition of a chip that has all settings, and runs the timers.
+    #[inline]
+    pub(crate) fn monitor(&mut self, status: ChannelStatus, stat: Stat, prot: Prot, now: Instant) {
+        match self.phase {
+            Phase::Input => self.level = Some(status.is_high()),
+            _ if !now.has_reached(self.due) => {}
+            Phase::Waking => self.wake_up_failed(now),
+            Phase::BetweenPulses => self.stop(Phase::WakeUp),
+            Phase::Exchanging | Phase::Spoiled => {
+                self.fail(Outcome::Failed(LineError::Lost), Fhc::RST);
             }
-            Supply::Resting => self.switch(bank, Supply::Wanted, overloaded),
             _ => {}
         }
-        let cut = status::of_port(stat, self.number).contains(Stat::GDIS1);
-        let on = matches!(self.supply, Supply::Proving | Supply::On);
-        if on && cut && faults.difference(Faults::CQ_SHORT).is_empty() {
-            self.supply_due = now.after_us(u32::from(self.supply_retry_ms) * 1_000);
-            match self.supply_retry_ms {
-                0 => self.switch(
-                    bank,
-                    Supply::LatchedOff,
-                    Faults::SUPPLY_OVERCURRENT | Faults::SUPPLY_LATCHED_OFF,
-                ),
-                _ => self.switch(bank, Supply::Resting, Faults::SUPPLY_OVERCURRENT),
-            }
-        } else if self.supply == Supply::Proving && now.has_reached(self.supply_due) {
-            self.supply = Supply::On;
-            self.faults.update(overloaded, Faults::empty());
-        }
-    }
-
-    /// The earlier of `deadline` and this port's timers.
-    #[inline]
-    pub(crate) fn deadline(&self, mut deadline: Instant) -> Instant {
-        if matches!(
-            self.phase,
-            Phase::Waking | Phase::BetweenPulses | Phase::Exchanging | Phase::Spoiled
-        ) {
-            deadline = deadline.earlier(self.due);
-        }
-        if matches!(
-            self.supply,
-            Supply::Starting | Supply::Proving | Supply::Resting
-        ) {
-            deadline = deadline.earlier(self.supply_due);
-        }
-        deadline
+        let port = self.bank.port();
+        status::update_faults(&mut self.faults, stat, prot, port);
+        // A monitor that disables the outputs may take the gate with it.
+        let cut = status::of_port(stat, port).contains(Stat::GDIS1)
+            && stat & (Stat::TEMP | Stat::VCCOK) == Stat::VCCOK;
+        self.supply
+            .monitor(&mut self.bank, &mut self.faults, cut, now);
+        self.note_changes();
     }
 
     #[inline]
-    pub(crate) fn has_event(&self) -> bool {
-        self.outcome.is_some() || self.level_changed || self.faults.is_pending()
+    pub(crate) const fn has_event(&self) -> bool {
+        self.changed || !matches!(self.outcome, Outcome::None)
     }
 
-    /// Faults come first, since they explain a failure.
-    #[inline]
-    pub(crate) fn take_event(&mut self) -> Option<MasterEvent<'_>> {
-        if self.faults.is_pending()
-            && let Some(faults) = self.faults.take()
-        {
-            return Some(MasterEvent::Faults(faults));
-        }
-        Some(match self.outcome.take() {
-            Some(Outcome::Received { erroneous }) => match Reply::parse(self.frame.octets()) {
-                Ok(_) if erroneous => MasterEvent::Failed(LineError::Parity),
-                Ok(reply) => MasterEvent::Reply(reply),
-                Err(error) => MasterEvent::Failed(error),
-            },
-            Some(Outcome::Connected(rate)) => MasterEvent::Connected(rate),
-            Some(Outcome::NoDevice) => MasterEvent::NoDevice,
-            Some(Outcome::Failed(error)) => MasterEvent::Failed(error),
-            Some(Outcome::ChipReset) => MasterEvent::ChipReset,
+    #[cold]
+    fn take_change(&mut self) -> MasterEvent<'static> {
+        let event = match self.faults.take() {
+            Some(faults) => MasterEvent::Faults(faults),
             None => {
-                self.level_changed = false;
-                MasterEvent::Input(self.level?)
+                self.reported_level = self.level;
+                MasterEvent::Input(self.level == Some(true))
             }
-        })
+        };
+        self.note_changes();
+        event
+    }
+
+    /// For a port that [has one](Self::has_event). Faults come first, since they explain a failure.
+    #[inline]
+    pub(crate) fn take_event(&mut self) -> MasterEvent<'_> {
+        if self.changed {
+            return self.take_change();
+        }
+        match core::mem::replace(&mut self.outcome, Outcome::None) {
+            outcome @ (Outcome::Received | Outcome::Erroneous) => {
+                match Reply::parse(self.frame.octets()) {
+                    Ok(reply) if matches!(outcome, Outcome::Received) => MasterEvent::Reply(reply),
+                    Ok(_) => MasterEvent::Failed(LineError::Parity),
+                    Err(error) => MasterEvent::Failed(error),
+                }
+            }
+            Outcome::Failed(error) => MasterEvent::Failed(error),
+            Outcome::Connected => MasterEvent::Connected(self.rate),
+            Outcome::NoDevice => MasterEvent::NoDevice,
+            Outcome::ChipReset | Outcome::None => MasterEvent::ChipReset,
+        }
+    }
+}
+
+#[inline]
+const fn cyct(pace: Pace) -> u8 {
+    match pace {
+        Pace::Cyclic(time) => time.to_octet(),
+        _ => 0,
     }
 }

@@ -1,6 +1,7 @@
 //! The status nibbles of the first MISO byte (datasheet 5.6.4), and the faults in STAT.
 
 use iolink_phy::Faults;
+use iolink_phy::driver::FaultLatch;
 
 use crate::register::{Prot, Stat};
 
@@ -67,19 +68,30 @@ impl ChannelStatus {
         self.0 & 0b0101 == 0b101
     }
 
+    /// Such input, with no error so far.
+    pub(crate) const fn has_sound_input(self) -> bool {
+        self.0 & 0b0111 == 0b101
+    }
+
+    /// A device has sound input or is asked for its reply, and is not too late.
+    pub(crate) const fn is_answerable(self) -> bool {
+        self.0 & 0b1011 == 0b0001
+    }
+
     pub(crate) const fn erroneous(self) -> bool {
         self.0 & 0b0110 == 0b110
     }
 }
 
-/// The kinds of fault that [`faults`] decides.
-pub(crate) const MONITORED: Faults = Faults::CQ_SHORT
+/// The kinds of fault that [`update_faults`] decides.
+const MONITORED: Faults = Faults::CQ_SHORT
     .union(Faults::OVERTEMPERATURE)
     .union(Faults::CHIP_UNDERVOLTAGE)
     .union(Faults::CHIP_OVERVOLTAGE);
 
-/// The faults of a port, apart from those of its supply.
-pub(crate) fn faults(stat: Stat, prot: Prot, port: u8) -> Faults {
+/// Notes the faults of a port, apart from those of its supply. `prot` only counts without VCCOK.
+#[inline]
+pub(crate) fn update_faults(latch: &mut FaultLatch, stat: Stat, prot: Prot, port: u8) {
     let mut faults = Faults::empty();
     faults.set(Faults::OVERTEMPERATURE, stat.contains(Stat::TEMP));
     if !stat.contains(Stat::VCCOK) {
@@ -90,10 +102,16 @@ pub(crate) fn faults(stat: Stat, prot: Prot, port: u8) -> Faults {
         };
     }
     // The monitors disable the channel too, and that is no short.
-    if faults.is_empty() && of_port(stat, port).contains(Stat::CDIS1) {
-        faults = Faults::CQ_SHORT;
+    if faults.is_empty() {
+        let stat = of_port(stat, port);
+        if stat.contains(Stat::CDIS1) {
+            faults = Faults::CQ_SHORT;
+        } else if stat.contains(Stat::SD1) {
+            // The chip tries the driver again and again (5.4.1.2), and finds the same short.
+            faults = latch.present() & Faults::CQ_SHORT;
+        }
     }
-    faults
+    latch.update(MONITORED, faults);
 }
 
 /// Moves a port's three flags to where channel 1 has them.

@@ -1,13 +1,14 @@
 //! SPI access and supervision of the chip, for both roles.
 
 use embedded_hal::digital::PinState;
-use embedded_hal::spi::Operation;
-use iolink_phy::{Error, Instant, checksum};
+use iolink_phy::{Error, Instant};
 
-use super::{IrqPin, SpiDevice, bisync};
-use crate::frame::Frame;
-use crate::register::{Fhd, Int, InterruptMode, Prot, Register, Stat, Trigger, Trsh};
-use crate::shadow::{Shadow, address};
+use super::{SpiDevice, bisync, only_async, only_sync};
+use crate::Config;
+use crate::bank::{Bank, READ};
+use crate::register::{
+    Int, InterruptMode, Mode, Prot, Register, Rev, Sio, Smsk, Stat, Trigger, Trsh,
+};
 use crate::status::ChannelStatus;
 
 /// INTX is active low.
@@ -19,9 +20,12 @@ const RETRY_US: u32 = 200;
 /// How often an absent chip is looked for.
 const ABSENT_US: u32 = 10_000;
 /// How often one run of polls asks the chip. It bounds the run when the chip or its pin misbehave.
-const MAX_VISITS: u8 = 4;
+const MAX_VISITS: u8 = 5;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) const CLEAR_INT: u8 = Int::ADDRESS << 1;
+pub(super) const READ_STAT: u8 = Stat::ADDRESS << 1 | READ;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Health {
     Good,
     /// The chip wants a visit that no interrupt will announce, as after a transfer was cut short.
@@ -33,20 +37,21 @@ pub(super) enum Health {
 }
 
 #[derive(Debug)]
-pub(super) struct Chip<SPI, IRQ> {
+#[repr(C)]
+pub(super) struct Chip<SPI> {
+    /// The status and the value that the latest register access brought.
+    word: [u8; 2],
     pub(super) health: Health,
-    /// The first MISO byte of the latest register access.
-    pub(super) status: u8,
-    /// Every bit that such a byte has had. WURQ may be shown only once.
-    pub(super) shown: u8,
     visits: u8,
+    /// Every bit of the status bytes that `ask` has seen. WURQ may be shown only once.
+    shown: u8,
     /// The latest STAT that is known to come from a configured chip.
     pub(super) stat: Stat,
-    /// `None` until the first poll tells the time.
-    pub(super) deadline: Option<Instant>,
+    /// The interrupt mode, and the sources that this driver clears.
+    pub(super) int: Int,
+    pub(super) prot: Prot,
+    pub(super) revision: Rev,
     pub(super) spi: SPI,
-    pub(super) irq: IRQ,
-    pub(super) shadow: Shadow,
 }
 
 /// Triggers every chip that `spi` selects, at the same instant.
@@ -64,143 +69,119 @@ pub async fn broadcast<SPI: SpiDevice>(
 }
 
 #[bisync]
-impl<SPI: SpiDevice, IRQ: IrqPin> Chip<SPI, IRQ> {
-    pub(super) const fn new(spi: SPI, irq: IRQ, shadow: Shadow) -> Self {
+impl<SPI: SpiDevice> Chip<SPI> {
+    #[inline]
+    pub(super) const fn new(spi: SPI, config: &Config) -> Self {
         Self {
+            word: [0; 2],
             health: Health::Reset,
-            status: 0,
-            shown: 0,
             visits: 0,
+            shown: 0,
             stat: Stat::RESET,
-            deadline: None,
+            int: config.int(),
+            prot: config.prot,
+            revision: Rev::RESET,
             spi,
-            irq,
-            shadow,
         }
     }
 
+    /// Both status nibbles at the latest access.
     #[inline]
-    pub(super) fn status(&self, port: u8) -> ChannelStatus {
-        ChannelStatus::of(self.status, port)
+    pub(super) const fn nibbles(&self) -> u8 {
+        self.word[0]
     }
 
     #[inline]
-    pub(super) fn is_due(&self, now: Instant) -> bool {
-        self.deadline
-            .is_none_or(|deadline| now.has_reached(deadline))
+    pub(super) const fn status(&self, port: u8) -> ChannelStatus {
+        ChannelStatus::of(self.word[0], port)
+    }
+
+    /// What the latest access read.
+    #[inline]
+    pub(super) const fn value(&self) -> u8 {
+        self.word[1]
+    }
+
+    /// Whether any status since the latest change of mode has shown a wake-up pulse.
+    #[inline]
+    pub(super) const fn was_woken(&self, port: u8) -> bool {
+        ChannelStatus::of(self.shown, port).woken()
+    }
+
+    /// Whether an interrupt is cleared by [`CLEAR_INT`], and not by [`READ_STAT`] alone.
+    #[inline]
+    pub(super) fn clears_by_write(&self) -> bool {
+        self.int.mode() == InterruptMode::ClearOnWrite
     }
 
     /// Counts a visit to the chip, unless this run of polls has had its share.
     #[inline]
-    pub(super) fn may_visit(&mut self) -> bool {
-        self.visits = self.visits.saturating_add(1);
-        self.visits <= MAX_VISITS
+    pub(super) const fn may_visit(&mut self) -> bool {
+        let may = self.visits < MAX_VISITS;
+        if may {
+            self.visits += 1;
+        }
+        may
     }
 
     /// Ends a run of polls.
     #[inline]
-    pub(super) fn rest(&mut self) {
+    pub(super) const fn rest(&mut self) {
         self.visits = 0;
     }
 
+    /// Has the next poll visit the chip.
+    #[inline]
+    pub(super) fn doubt(&mut self) {
+        if self.health == Health::Good {
+            self.health = Health::Unsure;
+        }
+    }
+
+    /// Ends a run of polls with an error, and tells when to try again.
     #[cold]
-    pub(super) fn failed(&mut self, now: Instant) {
+    pub(super) fn failed(&mut self, now: Instant) -> Instant {
         self.rest();
-        self.health = match self.health {
-            Health::Good => Health::Unsure,
-            other => other,
-        };
-        self.deadline = Some(now.after_us(if self.health == Health::Absent {
-            ABSENT_US
-        } else {
-            RETRY_US
-        }));
+        self.doubt();
+        now.after_us(match self.health {
+            Health::Absent => ABSENT_US,
+            _ => RETRY_US,
+        })
     }
 
-    async fn access(&mut self, mut bytes: [u8; 2]) -> Result<u8, Error<SPI::Error>> {
-        self.spi
-            .transfer_in_place(&mut bytes)
-            .await
-            .map_err(Error::Bus)?;
-        self.status = bytes[0];
-        self.shown |= bytes[0];
-        Ok(bytes[1])
+    /// Reads or writes a register.
+    #[only_sync]
+    #[inline(never)]
+    pub(super) fn access(&mut self, command: u8, value: u8) -> Result<(), SPI::Error> {
+        self.word = [command, value];
+        self.spi.transfer_in_place(&mut self.word)
     }
 
+    /// Reads or writes a register. It is no `async fn`, which would wrap a future in a future.
+    #[only_async]
     #[inline]
-    pub(super) async fn read(&mut self, address: u8) -> Result<u8, Error<SPI::Error>> {
-        self.access([(address << 1) + 1, 0]).await
-    }
-
-    #[inline]
-    pub(super) async fn write(&mut self, address: u8, value: u8) -> Result<(), Error<SPI::Error>> {
-        self.access([address << 1, value]).await.map(drop)
-    }
-
-    /// Moves `count` octets from a port's buffer to the end of `frame`.
-    #[inline]
-    pub(super) async fn drain(
+    pub(super) fn access(
         &mut self,
-        port: u8,
-        frame: &mut Frame,
-        count: usize,
-    ) -> Result<(), Error<SPI::Error>> {
-        let bytes = frame.grow(count);
-        let Some(first) = bytes.first_mut() else {
-            return Ok(());
-        };
-        let kept = core::mem::replace(first, (address::<Fhd>(port) << 1) + 1);
-        self.spi
-            .transfer_in_place(bytes)
-            .await
-            .map_err(Error::Bus)?;
-        if let Some(first) = bytes.first_mut() {
-            self.status = core::mem::replace(first, kept);
-        }
-        Ok(())
+        command: u8,
+        value: u8,
+    ) -> impl Future<Output = Result<(), SPI::Error>> {
+        self.word = [command, value];
+        self.spi.transfer_in_place(&mut self.word)
     }
 
-    /// Sends a device's reply, with the checksum put into its last octet.
-    #[inline]
-    pub(super) async fn answer(
-        &mut self,
-        port: u8,
-        octets: &[u8],
-    ) -> Result<(), Error<SPI::Error>> {
-        let [data @ .., cks] = octets else {
-            return Ok(());
-        };
-        let (command, cks) = (
-            [address::<Fhd>(port) << 1],
-            [checksum::sealed(octets, *cks)],
-        );
-        let mut operations = [
-            Operation::Write(&command),
-            Operation::Write(data),
-            Operation::Write(&cks),
-        ];
-        // Some HALs fail on an empty write.
-        if data.is_empty() {
-            self.spi.write(&[command[0], cks[0]]).await
-        } else {
-            self.spi.transaction(&mut operations).await
-        }
-        .map_err(Error::Bus)
+    /// [`access`](Self::access) away from the exchange of frames. Returns the value read.
+    #[inline(never)]
+    pub(super) async fn ask(&mut self, command: u8, value: u8) -> Result<u8, SPI::Error> {
+        self.access(command, value).await?;
+        self.shown |= self.word[0];
+        Ok(self.value())
     }
 
-    /// Clears the interrupt, and returns STAT.
-    #[inline]
-    pub(super) async fn acknowledge(&mut self) -> Result<Stat, Error<SPI::Error>> {
-        let int = self.shadow.int();
-        if int.mode() == InterruptMode::ClearOnWrite {
-            self.write(Int::ADDRESS, int.raw()).await?;
-        }
-        self.read(Stat::ADDRESS).await.map(Stat::from_raw)
-    }
-
-    /// Whether the chip still has its configuration. Only then may what was read before be believed.
-    pub(super) async fn verify(&mut self) -> Result<bool, Error<SPI::Error>> {
-        let intact = self.read(Trsh::ADDRESS).await? == self.shadow.sentinel();
+    /// Whether the chip still has its configuration, by the TRSH of `home`, which is zero after a
+    /// reset. Only then may what was read before be believed.
+    pub(super) async fn verify(&mut self, home: &Bank) -> Result<bool, SPI::Error> {
+        self.ask(home.command::<Trsh>() + READ, 0).await?;
+        let intact = self.value() == home.get::<Trsh>().raw();
         if !intact {
             self.health = Health::Reset;
         }
@@ -208,45 +189,73 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Chip<SPI, IRQ> {
     }
 
     /// Reads the monitors that explain `stat`; `None` if the chip has lost its configuration.
-    #[cold]
-    pub(super) async fn monitors(&mut self, stat: Stat) -> Result<Option<Prot>, Error<SPI::Error>> {
-        let prot = if stat.contains(Stat::VCCOK) {
-            Prot::RESET
-        } else {
-            Prot::from_raw(self.read(Prot::ADDRESS).await?)
-        };
-        if !self.verify().await? {
+    #[inline]
+    pub(super) async fn monitors(
+        &mut self,
+        home: &Bank,
+        stat: Stat,
+    ) -> Result<Option<Prot>, SPI::Error> {
+        if !stat.contains(Stat::VCCOK) {
+            self.ask(Prot::ADDRESS << 1 | READ, 0).await?;
+        }
+        let prot = Prot::from_raw(self.value());
+        if !self.verify(home).await? {
             return Ok(None);
         }
         self.stat = stat;
         Ok(Some(prot))
     }
 
-    /// Finds the chip, and has all settings written again. The sentinel goes first, so that a
-    /// reset in the middle of those writes is noticed.
+    /// Whether the chip is there; if so it gets the settings of the whole chip. TRSH goes first and
+    /// only here, so that a reset in the middle of any other write is noticed.
     #[cold]
-    pub(super) async fn recover(&mut self) -> Result<(), Error<SPI::Error>> {
-        self.write(Trsh::ADDRESS, self.shadow.sentinel()).await?;
-        if !self.verify().await? {
+    pub(super) async fn recover(
+        &mut self,
+        home: &Bank,
+        smsk: Option<Smsk>,
+    ) -> Result<bool, SPI::Error> {
+        let threshold = home.get::<Trsh>().raw();
+        self.ask(home.command::<Trsh>(), threshold).await?;
+        if !self.verify(home).await? {
             self.health = Health::Absent;
-            return Err(Error::NotResponding);
+            return Ok(false);
         }
-        self.shadow.touch_all();
+        self.revision = Rev::from_raw(self.ask(Rev::ADDRESS << 1 | READ, 0).await?);
+        if let Some(smsk) = smsk {
+            self.ask(Smsk::ADDRESS << 1, smsk.raw()).await?;
+        }
+        self.ask(Prot::ADDRESS << 1, self.prot.raw()).await?;
+        self.ask(CLEAR_INT, self.int.raw()).await?;
         self.health = Health::Unsure;
+        Ok(true)
+    }
+
+    /// Writes the settings that a channel lacks.
+    #[cold]
+    pub(super) async fn flush(&mut self, bank: &mut Bank) -> Result<(), SPI::Error> {
+        if bank.is_changing_mode() {
+            // The one bit both starts and aborts a wake-up, so it is only written when it is set.
+            // TXEN is clear during a wake-up, and set if MISO is stuck high.
+            self.ask(bank.command::<Sio>() + READ, 0).await?;
+            let sio = Sio::from_raw(self.value());
+            if sio.wurq() && !sio.txen() {
+                self.toggle_wake_up(bank).await?;
+            }
+        }
+        while let Some((command, value)) = bank.next() {
+            self.ask(command, value).await?;
+            bank.written();
+            if command == bank.command::<Mode>() {
+                self.shown = 0; // The bits meant something else before.
+            }
+        }
         Ok(())
     }
 
-    /// Writes the settings that the chip lacks. A chip that had reset might work on those alone, so
-    /// this ends with `verify`.
-    #[cold]
-    pub(super) async fn flush(&mut self) -> Result<bool, Error<SPI::Error>> {
-        while let Some((place, [address, value])) = self.shadow.next() {
-            self.write(address, value).await?;
-            self.shadow.written(place);
-            if address & 0x1F == 0 {
-                self.shown = 0; // The bits meant something else in the old mode.
-            }
-        }
-        self.verify().await
+    /// Starts the chip's wake-up, or aborts the one that runs.
+    #[inline]
+    pub(super) async fn toggle_wake_up(&mut self, bank: &Bank) -> Result<(), SPI::Error> {
+        let sio = bank.get::<Sio>().with_wurq(true);
+        self.ask(bank.command::<Sio>(), sio.raw()).await.map(drop)
     }
 }

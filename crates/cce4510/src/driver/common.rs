@@ -2,16 +2,15 @@
 
 use iolink_phy::{Error, LineError, Refusal};
 
-use super::chip::Health;
 use super::{Cce4510, Cce4510Device, IrqPin, SpiDevice, bisync};
+use crate::bank::{READ, base, offset};
 use crate::register::{
-    ChannelMode, Int, Lhld, Lseq, Mode, PerChip, PerPort, Readable, Register, Rev, Stat, Uart,
-    Writable,
+    ChannelMode, Int, Lhld, Lseq, Mode, PerChip, PerPort, Prot, Readable, Register, Rev, Smsk,
+    Stat, Trigger, Trsh, Uart, Writable,
 };
-use crate::shadow::address;
 use crate::{ChannelStatus, LedPattern};
 
-pub(super) const fn check(port: u8) -> Result<u8, Refusal> {
+const fn check(port: u8) -> Result<u8, Refusal> {
     if port < 2 {
         Ok(port)
     } else {
@@ -25,7 +24,7 @@ macro_rules! common {
         impl<SPI: SpiDevice, IRQ: IrqPin> $driver<SPI, IRQ> {
             /// Gives back the SPI device and the pin. The chip stays as it is.
             pub fn release(self) -> (SPI, IRQ) {
-                (self.chip.spi, self.chip.irq)
+                (self.chip.spi, self.irq)
             }
 
             /// Reads a register of the chip.
@@ -35,8 +34,10 @@ macro_rules! common {
             pub async fn read<R: Readable<Scope = PerChip>>(
                 &mut self,
             ) -> Result<R, Error<SPI::Error>> {
-                self.expect_no_interrupt(R::ADDRESS);
-                self.chip.read(R::ADDRESS).await.map(R::from_raw)
+                if R::ADDRESS == Stat::ADDRESS {
+                    self.chip.doubt(); // This read clears the interrupt.
+                }
+                self.ask(R::ADDRESS << 1 | READ, 0).await.map(R::from_raw)
             }
 
             /// Writes a register of the chip. A setting is restored after a chip reset.
@@ -47,9 +48,17 @@ macro_rules! common {
                 &mut self,
                 value: R,
             ) -> Result<(), Error<SPI::Error>> {
-                self.expect_no_interrupt(R::ADDRESS);
-                self.chip.shadow.note(R::ADDRESS, value.raw())?;
-                self.chip.write(R::ADDRESS, value.raw()).await
+                let value = value.raw();
+                match R::ADDRESS {
+                    Smsk::ADDRESS => self.note_masks(Smsk::from_raw(value)),
+                    Prot::ADDRESS => self.chip.prot = Prot::from_raw(value) & Prot::RESET,
+                    Int::ADDRESS => {
+                        self.chip.int = self.chip.int.with_mode(Int::from_raw(value).mode());
+                        self.chip.doubt(); // This write may clear the interrupt.
+                    }
+                    _ => {}
+                }
+                self.ask(R::ADDRESS << 1, value).await.map(drop)
             }
 
             /// Reads a register of a port.
@@ -60,13 +69,12 @@ macro_rules! common {
                 &mut self,
                 port: u8,
             ) -> Result<R, Error<SPI::Error>> {
-                self.chip
-                    .read(address::<R>(check(port)?))
-                    .await
-                    .map(R::from_raw)
+                let command = base(check(port)?) + offset::<R>() + READ;
+                self.ask(command, 0).await.map(R::from_raw)
             }
 
-            /// Writes a register of a port. A setting is restored after a chip reset.
+            /// Writes a register of a port. On a port that this driver serves, a setting is
+            /// restored after a chip reset.
             ///
             /// # Errors
             /// [`Refusal::NoSuchPort`], [`Error::Bus`], or [`Error::Config`] for a threshold
@@ -76,25 +84,33 @@ macro_rules! common {
                 port: u8,
                 value: R,
             ) -> Result<(), Error<SPI::Error>> {
-                let address = address::<R>(check(port)?);
-                self.chip.shadow.note(address, value.raw())?;
-                self.chip.write(address, value.raw()).await
-            }
-
-            /// Has the next poll visit the chip if an access to `address` can clear its interrupt.
-            fn expect_no_interrupt(&mut self, address: u8) {
-                let clears = address == Stat::ADDRESS || address == Int::ADDRESS;
-                if clears && self.chip.health == Health::Good {
-                    self.chip.health = Health::Unsure;
+                let (command, home) = (base(check(port)?) + offset::<R>(), self.home());
+                if let Ok(bank) = self.bank(port) {
+                    bank.note(value)?;
                 }
+                if R::ADDRESS == Trsh::ADDRESS {
+                    // The write would wipe out the sign of a reset.
+                    self.chip.verify(&home).await.map_err(Error::Bus)?;
+                }
+                self.ask(command, value.raw()).await.map(drop)
             }
 
-            /// Reads the silicon revision.
+            async fn ask(&mut self, command: u8, value: u8) -> Result<u8, Error<SPI::Error>> {
+                self.chip.ask(command, value).await.map_err(Error::Bus)
+            }
+
+            /// The silicon's revision.
+            pub const fn revision(&self) -> Rev {
+                self.chip.revision
+            }
+
+            /// Restarts the patterns of both LEDs, so that they blink in step. To do so on several
+            /// chips, [`broadcast`](super::broadcast) `Trigger::PRE | Trigger::LED`.
             ///
             /// # Errors
             /// [`Error::Bus`].
-            pub async fn revision(&mut self) -> Result<Rev, Error<SPI::Error>> {
-                self.read().await
+            pub async fn synchronise_leds(&mut self) -> Result<(), Error<SPI::Error>> {
+                self.write(Trigger::PRE | Trigger::LED).await
             }
 
             /// Reads a port's status nibble.
@@ -106,7 +122,7 @@ macro_rules! common {
                 port: u8,
             ) -> Result<ChannelStatus, Error<SPI::Error>> {
                 check(port)?;
-                self.revision().await?;
+                self.read::<Rev>().await?;
                 Ok(self.chip.status(port))
             }
 
@@ -115,9 +131,12 @@ macro_rules! common {
             /// # Errors
             /// [`Refusal::NoSuchPort`].
             pub fn set_led(&mut self, port: u8, pattern: LedPattern) -> Result<(), Refusal> {
-                let bank = self.chip.shadow.port(check(port)?);
+                let bank = self.bank(port)?;
                 bank.set(Lseq::from_raw(pattern.sequence()));
                 bank.set(Lhld::from_raw(pattern.hold()));
+                if bank.is_pending() {
+                    self.chip.doubt();
+                }
                 Ok(())
             }
 
@@ -160,7 +179,7 @@ macro_rules! common {
             }
 
             fn check_uart(&mut self, port: u8) -> Result<(), Refusal> {
-                let bank = self.chip.shadow.port(check(port)?);
+                let bank = self.bank(port)?;
                 if bank.is_changing_mode() || bank.get::<Mode>().mode() != Ok(ChannelMode::Uart) {
                     return Err(Refusal::WrongMode);
                 }

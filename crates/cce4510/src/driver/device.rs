@@ -1,17 +1,17 @@
 //! The chip as a device.
 
+use embedded_hal::spi::Operation;
 use iolink_phy::driver::FaultLatch;
 use iolink_phy::{
-    Ckt, DeviceEvent, Error, Faults, Instant, LineError, MSequence, Mc, Message, Rate, Refusal,
+    DeviceEvent, Error, Faults, Instant, LineError, MSequence, Mc, Message, Rate, Refusal,
     SioOutput, UartFrame,
 };
 
-use super::chip::{CHECK_US, Chip, Health, IRQ_LEVEL};
-use super::common::check;
+use super::chip::{CHECK_US, CLEAR_INT, Chip, Health, IRQ_LEVEL, READ_STAT};
 use super::{DevicePhy, IrqPin, SpiDevice, bisync, only_async};
+use crate::bank::{Bank, READ};
 use crate::frame::Frame;
-use crate::register::{Blvl, Cfg, ChannelMode, Fhc};
-use crate::shadow::{Shadow, address};
+use crate::register::{Blvl, Cfg, ChannelMode, Fhc, Fhd, Mode, Register, Smsk, Stat};
 use crate::{ChannelStatus, Config, status};
 
 /// What has C/Q.
@@ -27,44 +27,49 @@ enum Line {
     Lent,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Exchange {
     Listening,
-    /// A transfer may have been cut short, or a message got no reply.
-    Spoiled,
-    /// The frame holds a message, whose reply has this length.
-    Answering(u8),
+    /// Listening, though a reply may still be going out, which new settings could disturb.
+    Replying,
     /// The reply is on its way, and the message's interrupt is still to be cleared.
     Answered,
+    /// A message awaits its reply.
+    Answering,
+    /// A transfer may have been cut short, or a message was bad.
+    Spoiled,
 }
 
 #[derive(Clone, Copy, Debug)]
 enum Found {
-    Message,
+    Nothing,
+    /// The chip has more than was looked at.
+    More,
+    /// The frame holds all that will come of a message.
+    Frame(ChannelStatus),
     WakeUp,
-    Failed(LineError),
     ChipReset,
 }
 
 /// A CCE4510 as a device, on the port that [`Config::with_device_port`] names.
 ///
-/// The other port is free for digital I/O or as a UART.
+/// It leaves the other port alone. A second driver can serve that; see [`Config::with_only_port`].
 #[derive(Debug)]
+#[repr(C)]
 pub struct Cce4510Device<SPI, IRQ> {
-    pub(super) port: u8,
-    line: Line,
     exchange: Exchange,
-    /// A reply may still be going out, which a write to the port's registers could disturb.
-    replying: bool,
-    /// The status of a bad message, which may be gone once the message has been read.
-    flaw: Option<ChannelStatus>,
-    output: SioOutput,
+    reply_len: u8,
+    line: Line,
     rate: Option<Rate>,
-    sequence: MSequence,
-    check_at: Instant,
-    faults: FaultLatch,
-    pub(super) chip: Chip<SPI, IRQ>,
+    output: SioOutput,
+    delays_reply: bool,
+    pub(super) chip: Chip<SPI>,
+    pub(super) bank: Bank,
     frame: Frame,
+    faults: FaultLatch,
+    sequence: MSequence,
+    deadline: Instant,
+    pub(super) irq: IRQ,
 }
 
 #[bisync]
@@ -76,24 +81,35 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
     #[inline]
     pub async fn new(spi: SPI, irq: IRQ, config: &Config) -> Result<Self, Error<SPI::Error>> {
         config.check()?;
-        let mut this = Self {
-            port: config.device_port,
-            line: Line::Quiet,
-            exchange: Exchange::Listening,
-            replying: false,
-            flaw: None,
-            output: SioOutput::Off,
-            rate: None,
-            sequence: MSequence::TYPE_0,
-            check_at: Instant::from_us(0),
-            faults: FaultLatch::new(),
-            // Without CRC the chip leaves CKS alone, whether or not it would insert it in this role.
-            chip: Chip::new(spi, irq, Shadow::new(config, Fhc::empty(), Cfg::ICQ)),
-            frame: Frame::new(),
+        let [first, second] = &config.ports;
+        let port = if config.device_port == 0 {
+            first
+        } else {
+            second
         };
-        this.chip.recover().await?;
-        this.chip.flush().await?;
-        Ok(this)
+        // Without CRC the chip leaves CKS alone, whether or not it would insert it in this role.
+        let mut bank = Bank::new(config.device_port, true, port, Fhc::empty(), Cfg::ICQ);
+        let mut chip = Chip::new(spi, config);
+        if !chip.recover(&bank, None).await.map_err(Error::Bus)? {
+            return Err(Error::NotResponding);
+        }
+        bank.touch_all();
+        chip.flush(&mut bank).await.map_err(Error::Bus)?;
+        Ok(Self {
+            exchange: Exchange::Listening,
+            reply_len: 0,
+            line: Line::Quiet,
+            rate: None,
+            output: SioOutput::Off,
+            delays_reply: config.reply_delay,
+            chip,
+            bank,
+            frame: Frame::new(),
+            sequence: MSequence::TYPE_0,
+            deadline: Instant::from_us(0),
+            faults: FaultLatch::new(),
+            irq,
+        })
     }
 
     /// The faults at the latest poll.
@@ -101,223 +117,225 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
         self.faults.present()
     }
 
-    /// Hands a port's C/Q to its TXD, TXEN and RXD pins from the next poll on. `enter_sio` takes
-    /// the device's own port back.
+    /// Hands C/Q to the port's TXD, TXEN and RXD pins, from the next poll until `enter_sio`.
     ///
     /// # Errors
-    /// [`Refusal::NoSuchPort`].
+    /// [`Refusal::NoSuchPort`] for any port but the device's.
     pub fn set_pin_mode(&mut self, port: u8) -> Result<(), Refusal> {
         self.lend(port, ChannelMode::Sio, None)
     }
 
-    /// Hands a port's C/Q to the chip's UART from the next poll on. `enter_sio` takes the device's
-    /// own port back.
+    /// Hands C/Q to the chip's UART, from the next poll until `enter_sio`.
     ///
     /// # Errors
-    /// [`Refusal::NoSuchPort`].
+    /// [`Refusal::NoSuchPort`] for any port but the device's.
     pub fn set_uart_mode(&mut self, port: u8, rate: Rate) -> Result<(), Refusal> {
         self.lend(port, ChannelMode::Uart, Some(rate))
     }
 
     fn lend(&mut self, port: u8, mode: ChannelMode, rate: Option<Rate>) -> Result<(), Refusal> {
-        let bank = self.chip.shadow.port(check(port)?);
+        let bank = self.bank(port)?;
         bank.set_mode(mode, rate);
         bank.set_output(None);
-        if port == self.port {
-            self.line = Line::Lent;
-        }
+        self.line = Line::Lent;
         Ok(())
     }
+
+    pub(super) const fn bank(&mut self, port: u8) -> Result<&mut Bank, Refusal> {
+        if port == self.bank.port() {
+            Ok(&mut self.bank)
+        } else {
+            Err(Refusal::NoSuchPort)
+        }
+    }
+
+    pub(super) const fn home(&self) -> Bank {
+        self.bank
+    }
+
+    /// Only a master's messages wait for a trigger.
+    #[expect(clippy::unused_self, reason = "the master has the same method")]
+    pub(super) const fn note_masks(&self, _: Smsk) {}
 
     pub(super) fn is_driving(&self) -> bool {
         self.line == Line::Driving
     }
 
+    #[inline]
+    fn is_framing(&self) -> bool {
+        self.bank.get::<Mode>().mode() == Ok(ChannelMode::FrameHandler)
+    }
+
     #[inline(never)]
     fn enter(&mut self, line: Line) {
-        let bank = self.chip.shadow.port(self.port);
         let driving = line == Line::Driving;
-        let listening = !driving && self.rate.is_some();
-        bank.set_mode(
-            if listening {
-                ChannelMode::FrameHandler
-            } else {
-                ChannelMode::Sio
-            },
-            self.rate,
-        );
-        bank.set_output(driving.then_some(self.output == SioOutput::High));
-        (self.line, self.flaw) = (line, None);
+        let mode = match self.rate {
+            Some(_) if !driving => ChannelMode::FrameHandler,
+            _ => ChannelMode::Sio,
+        };
+        self.bank.set_mode(mode, self.rate);
+        self.bank
+            .set_output(driving.then_some(self.output == SioOutput::High));
+        self.line = line;
         self.frame.clear();
     }
 
-    /// Whether the frame holds as many octets as its first two announce.
+    /// Takes what has been received before it does anything else, since a reply cannot wait.
     #[inline]
-    fn is_whole(&self) -> bool {
-        let [mc, ckt, ..] = *self.frame.octets() else {
-            return false;
-        };
-        let sequence = if Ckt(ckt).base_type() == 0 {
-            MSequence::TYPE_0
-        } else {
-            self.sequence
-        };
-        Ckt(ckt).base_type() == sequence.ckt().base_type()
-            && self.frame.len() >= sequence.message_len(Mc(mc))
-    }
-
-    /// Takes what has been received, and tells whether that completes a sound message.
-    #[inline]
-    async fn receive(&mut self) -> Result<bool, Error<SPI::Error>> {
-        let count = self.chip.read(address::<Blvl>(self.port)).await?;
-        if count == 0 || !self.chip.status(self.port).has_input() {
-            return Ok(false);
-        }
-        self.exchange = Exchange::Spoiled;
-        self.chip
-            .drain(self.port, &mut self.frame, count.into())
-            .await?;
-        let status = self.chip.status(self.port);
-        let flawed = status.erroneous() || status.timed_out();
-        if flawed {
-            self.flaw = Some(status);
-        }
-        let whole = self.is_whole() && !flawed;
-        if !whole {
-            self.exchange = Exchange::Listening;
-        }
-        Ok(whole)
-    }
-
-    #[inline]
-    async fn run(&mut self, now: Instant) -> Result<Option<Found>, Error<SPI::Error>> {
-        let calm = self.exchange == Exchange::Listening && self.chip.health == Health::Good;
-        if calm && self.chip.irq.is_asserted(IRQ_LEVEL)? {
-            if !self.chip.may_visit() {
-                return Ok(None);
+    async fn run(&mut self, now: Instant) -> Result<Found, Error<SPI::Error>> {
+        let mut has_input = false;
+        if self.exchange <= Exchange::Replying
+            && self.chip.health == Health::Good
+            && !self.bank.is_pending()
+        {
+            if self.irq.is_asserted(IRQ_LEVEL)? {
+                has_input = self.is_framing();
+            } else if !now.has_reached(self.deadline) {
+                return Ok(Found::Nothing);
             }
-            if matches!(self.line, Line::Quiet | Line::Communicating) && self.receive().await? {
-                return Ok(Some(Found::Message));
-            }
-        } else if calm && !self.chip.shadow.is_pending() && !self.chip.is_due(now) {
-            return Ok(None);
         }
-        self.tend(now).await
+        while self.chip.may_visit() {
+            if has_input {
+                let ask = self.chip.access(self.bank.command::<Blvl>() + READ, 0);
+                ask.await.map_err(Error::Bus)?;
+                if self.chip.status(self.bank.port()).has_input() {
+                    self.exchange = Exchange::Spoiled;
+                    let command = self.bank.command::<Fhd>() + READ;
+                    let count = self.chip.value().max(1);
+                    let (bytes, borrowed) = self.frame.begin_read(command, count);
+                    let read = self.chip.spi.transfer_in_place(bytes);
+                    read.await.map_err(Error::Bus)?;
+                    let status = ChannelStatus::of(self.frame.end_read(borrowed), self.bank.port());
+                    let expected = self.sequence.message_len(Mc(self.frame.first()));
+                    if usize::from(self.frame.len()) >= expected || !status.is_answerable() {
+                        return Ok(Found::Frame(status));
+                    }
+                    self.exchange = Exchange::Listening;
+                }
+            }
+            match self.tend(now).await? {
+                Found::More => has_input = self.is_framing(),
+                found => return Ok(found),
+            }
+        }
+        self.chip.doubt();
+        self.deadline = now.after_us(1);
+        Ok(Found::Nothing)
     }
 
     /// Everything that can wait until a reply is out.
     #[inline(never)]
-    async fn tend(&mut self, now: Instant) -> Result<Option<Found>, Error<SPI::Error>> {
-        let suspect = self.chip.health != Health::Good;
-        if self.chip.health == Health::Absent && !self.chip.is_due(now)
-            || suspect && !self.chip.may_visit()
-        {
-            return Ok(None);
+    async fn tend(&mut self, now: Instant) -> Result<Found, Error<SPI::Error>> {
+        let due = now.has_reached(self.deadline);
+        if self.chip.health == Health::Absent && !due {
+            return Ok(Found::Nothing);
         }
-        if matches!(self.chip.health, Health::Reset | Health::Absent) {
-            return self.restore().await;
+        if self.chip.health < Health::Reset {
+            let found = self.visit(now, due).await.map_err(Error::Bus)?;
+            if self.chip.health < Health::Reset {
+                return Ok(found);
+            }
         }
-        self.chip.health = Health::Unsure;
-        if self.exchange == Exchange::Answered {
-            (self.exchange, self.check_at) = (Exchange::Listening, now.after_us(CHECK_US));
-            self.frame.clear();
+        let found = self.chip.recover(&self.bank, None);
+        if !found.await.map_err(Error::Bus)? {
+            return Err(Error::NotResponding);
         }
-        // A status is only read in the mode that the chip is known to be in.
-        let settled = !self.chip.shadow.port(self.port).is_changing_mode();
-        let stat = self.chip.acknowledge().await?;
-        let mut status = self.chip.status(self.port);
-        let framing = settled
-            && matches!(self.line, Line::Quiet | Line::Communicating)
-            && self.rate.is_some();
-        let mut found = None;
+        self.exchange = Exchange::Listening;
+        self.set_sequence(MSequence::TYPE_0);
+        if self.line != Line::Lent {
+            self.enter_sio();
+        }
+        self.bank.touch_all();
+        Ok(Found::ChipReset)
+    }
 
-        if framing && self.exchange == Exchange::Listening {
-            // The acknowledgement may have cleared the interrupt of a message that just ended.
-            if status.has_input() {
-                if self.receive().await? {
-                    self.chip.health = Health::Good;
-                    return Ok(Some(Found::Message));
-                }
-                status = self.chip.status(self.port);
-            }
-            status = self.flaw.unwrap_or(status);
-            if status.erroneous()
-                || status.timed_out() && !status.transmitting()
-                || status.wants_output()
-            {
-                found = self.failure(status).map(Found::Failed);
-                self.exchange = Exchange::Spoiled;
-            }
-        } else if settled
-            && self.line == Line::Driving
-            && ChannelStatus::of(self.chip.shown, self.port).woken()
-        {
-            self.enter(Line::Communicating);
-            found = Some(Found::WakeUp);
+    /// Clears the interrupt, looks at the channel, and writes the settings that it lacks.
+    #[inline]
+    async fn visit(&mut self, now: Instant, due: bool) -> Result<Found, SPI::Error> {
+        let mut doubt = self.chip.health != Health::Good;
+        self.chip.health = Health::Unsure;
+        if self.chip.clears_by_write() {
+            self.chip.ask(CLEAR_INT, self.chip.int.raw()).await?;
         }
-        if self.exchange != Exchange::Listening {
-            let command = if framing && status.erroneous() {
+        let stat = Stat::from_raw(self.chip.ask(READ_STAT, 0).await?);
+        // That status is a byte older than the clearing, which may have hidden a message's end.
+        if self.is_framing() && self.chip.status(self.bank.port()).receiving() {
+            self.chip.ask(self.bank.command::<Blvl>() + READ, 0).await?;
+        }
+        let status = self.chip.status(self.bank.port());
+        let mut deadline = now.after_us(CHECK_US);
+        if self.exchange == Exchange::Answered {
+            // The message has shown that the chip works.
+            (self.exchange, self.deadline) = (Exchange::Replying, deadline);
+        } else {
+            doubt |= due;
+        }
+
+        let mut found = Found::Nothing;
+        if self.was_woken() {
+            self.enter(Line::Communicating);
+            found = Found::WakeUp;
+        } else if self.is_framing()
+            && !self.bank.is_changing_mode()
+            && self.exchange <= Exchange::Replying
+        {
+            if status.has_input() {
+                return Ok(Found::More);
+            }
+            let timed_out = status.timed_out() && !status.transmitting();
+            if timed_out || status.erroneous() || status.wants_output() {
+                self.exchange = Exchange::Spoiled;
+                if self.frame.len() > 0 || status.erroneous() {
+                    return Ok(Found::Frame(status));
+                }
+            }
+        }
+        if self.exchange > Exchange::Replying {
+            // SKIP waits for the end of a bad message.
+            let strobe = if status.erroneous() {
                 Fhc::SKIP
             } else {
                 Fhc::RST
             };
-            self.chip.shadow.port(self.port).command(command);
+            self.bank.strobe(strobe);
             self.frame.clear();
-            (self.exchange, self.flaw) = (Exchange::Listening, None);
+            self.exchange = Exchange::Listening;
         }
 
-        if found.is_some()
-            || stat != self.chip.stat
-            || self.chip.deadline.is_none()
-            || now.has_reached(self.check_at)
-        {
-            let Some(prot) = self.chip.monitors(stat).await? else {
-                return self.restore().await;
-            };
-            self.faults
-                .update(status::MONITORED, status::faults(stat, prot, self.port));
-            self.check_at = now.after_us(CHECK_US);
-        }
-
-        let mut deadline = self.check_at;
-        if self.chip.shadow.is_pending() {
-            // No interrupt marks the end of a reply, so the chip is asked once a frame.
-            match self.rate.filter(|_| self.replying && status.transmitting()) {
-                Some(rate) => deadline = now.after_us(rate.bits_to_us(UartFrame::BITS)),
-                None => {
-                    self.replying = false;
-                    if !self.chip.flush().await? {
-                        return self.restore().await;
-                    }
+        if self.bank.is_pending() {
+            match self.rate {
+                // No interrupt marks the end of a reply, so the chip is asked once a frame.
+                Some(rate) if self.exchange == Exchange::Replying && status.transmitting() => {
+                    deadline = now.after_us(rate.bits_to_us(UartFrame::BITS));
+                    self.deadline = deadline;
+                }
+                _ => {
+                    (self.exchange, doubt) = (Exchange::Listening, true);
+                    self.chip.flush(&mut self.bank).await?;
                 }
             }
         }
-        self.chip.deadline = Some(deadline);
+        if doubt || stat != self.chip.stat {
+            let Some(prot) = self.chip.monitors(&self.bank, stat).await? else {
+                return Ok(Found::Nothing);
+            };
+            status::update_faults(&mut self.faults, stat, prot, self.bank.port());
+            self.deadline = deadline;
+        }
         self.chip.health = Health::Good;
-        Ok(found)
+        Ok(if self.was_woken() { Found::More } else { found })
     }
 
-    /// What is wrong with the frame, which the chip has given up or has found complete.
-    fn failure(&self, status: ChannelStatus) -> Option<LineError> {
-        match Message::parse(self.frame.octets(), self.sequence) {
-            _ if self.frame.len() == 0 => status.erroneous().then_some(LineError::Corrupt),
-            _ if status.timed_out() => Some(LineError::Length),
-            Err(LineError::Checksum) => Some(LineError::Checksum),
-            _ if status.erroneous() => Some(LineError::Parity),
-            parsed => Some(parsed.err().unwrap_or(LineError::Length)),
-        }
+    fn was_woken(&self) -> bool {
+        self.line == Line::Driving
+            && self.chip.was_woken(self.bank.port())
+            && !self.bank.is_changing_mode()
     }
 
-    #[cold]
-    async fn restore(&mut self) -> Result<Option<Found>, Error<SPI::Error>> {
-        self.chip.recover().await?;
-        (self.sequence, self.exchange, self.replying) =
-            (MSequence::TYPE_0, Exchange::Listening, false);
-        self.chip.shadow.port(self.port).set_sequence(self.sequence);
-        if self.line != Line::Lent {
-            self.enter_sio();
-        }
-        Ok(Some(Found::ChipReset))
+    #[inline(never)]
+    fn set_sequence(&mut self, sequence: MSequence) {
+        self.bank.set_sequence(self.sequence, sequence);
+        self.sequence = sequence;
     }
 }
 
@@ -326,8 +344,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Cce4510Device<SPI, IRQ> {
     type BusError = SPI::Error;
 
     fn configure(&mut self, rate: Rate, sequence: MSequence) -> Result<(), Refusal> {
-        self.sequence = sequence;
-        self.chip.shadow.port(self.port).set_sequence(sequence);
+        self.set_sequence(sequence);
         if self.rate.replace(rate) != Some(rate) && self.line != Line::Lent {
             self.enter(self.line);
         }
@@ -338,10 +355,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Cce4510Device<SPI, IRQ> {
         let before = core::mem::replace(&mut self.output, output);
         match self.line {
             Line::Driving if output != SioOutput::Off => {
-                self.chip
-                    .shadow
-                    .port(self.port)
-                    .set_output(Some(output == SioOutput::High));
+                self.bank.set_output(Some(output == SioOutput::High));
             }
             Line::Driving | Line::Quiet if output != before => self.enter_sio(),
             _ => {}
@@ -349,63 +363,77 @@ impl<SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Cce4510Device<SPI, IRQ> {
     }
 
     fn enter_sio(&mut self) {
-        self.enter(if self.output == SioOutput::Off {
-            Line::Quiet
-        } else {
-            Line::Driving
+        self.enter(match self.output {
+            SioOutput::Off => Line::Quiet,
+            _ => Line::Driving,
         });
     }
 
     #[inline]
     async fn poll(&mut self, now: Instant) -> Result<Option<DeviceEvent<'_>>, Error<SPI::Error>> {
-        Ok(Some(match self.run(now).await {
-            Ok(Some(Found::Message)) => match Message::parse(self.frame.octets(), self.sequence) {
-                Ok(message) => {
-                    self.exchange = Exchange::Answering(message.reply_len() as u8);
-                    self.line = Line::Communicating;
-                    DeviceEvent::Message(message)
-                }
-                Err(error) => DeviceEvent::Failed(error),
-            },
-            Ok(Some(Found::WakeUp)) => DeviceEvent::WakeUp,
-            Ok(Some(Found::Failed(error))) => DeviceEvent::Failed(error),
-            Ok(Some(Found::ChipReset)) => DeviceEvent::ChipReset,
-            Ok(None) => {
-                let faults = self.faults.take();
-                if faults.is_none() {
+        match self.run(now).await {
+            Ok(Found::Frame(status)) => {
+                let error = match Message::parse(self.frame.octets(), self.sequence) {
+                    Ok(message) if status.is_answerable() => {
+                        (self.exchange, self.line) = (Exchange::Answering, Line::Communicating);
+                        self.reply_len = message.reply_len() as u8;
+                        return Ok(Some(DeviceEvent::Message(message)));
+                    }
+                    _ if status.timed_out() => LineError::Length,
+                    Err(LineError::Checksum) => LineError::Checksum,
+                    _ if status.erroneous() => LineError::Parity,
+                    Err(error) => error,
+                    Ok(_) => LineError::Lost,
+                };
+                Ok(Some(DeviceEvent::Failed(error)))
+            }
+            Ok(Found::WakeUp) => Ok(Some(DeviceEvent::WakeUp)),
+            Ok(Found::ChipReset) => Ok(Some(DeviceEvent::ChipReset)),
+            Ok(Found::Nothing | Found::More) => {
+                let Some(faults) = self.faults.take() else {
                     self.chip.rest();
-                }
-                return Ok(faults.map(DeviceEvent::Faults));
+                    return Ok(None);
+                };
+                Ok(Some(DeviceEvent::Faults(faults)))
             }
             Err(error) => {
-                self.chip.failed(now);
-                self.check_at = now;
-                return Err(error);
+                self.deadline = self.chip.failed(now);
+                Err(error)
             }
-        }))
+        }
     }
 
     #[inline]
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error<SPI::Error>> {
-        match self.exchange {
-            Exchange::Answering(len) if usize::from(len) == octets.len() => {}
-            Exchange::Answering(_) => return Err(Refusal::ReplyLength.into()),
-            _ => return Err(Refusal::NoMessage.into()),
+        if self.exchange != Exchange::Answering {
+            return Err(Refusal::NoMessage.into());
         }
-        // A reply that is cut short leaves the chip transmitting for good, so none is waited for.
-        (self.exchange, self.replying) = (Exchange::Spoiled, false);
-        self.chip.answer(self.port, octets).await?;
-        (self.exchange, self.replying) = (Exchange::Answered, true);
+        if octets.len() != usize::from(self.reply_len) {
+            return Err(Refusal::ReplyLength.into());
+        }
+        self.exchange = Exchange::Spoiled;
+        let bytes = self.frame.seal_reply(self.bank.command::<Fhd>(), octets);
+        // The chip sends at once (5.2.3.3), and a master need not listen in the first bit time.
+        let (bit_ns, first) = match self.rate {
+            Some(Rate::Com3) | None => (0, 1),
+            Some(Rate::Com2) => (26_042, usize::from(!self.delays_reply)),
+            Some(Rate::Com1) => (208_334, usize::from(!self.delays_reply)),
+        };
+        let mut operations = [Operation::DelayNs(bit_ns), Operation::Write(bytes)];
+        let operations = operations.get_mut(first..).unwrap_or_default();
+        let write = self.chip.spi.transaction(operations);
+        write.await.map_err(Error::Bus)?;
+        self.exchange = Exchange::Answered;
         Ok(())
     }
 
     #[inline]
     fn deadline(&self) -> Instant {
-        self.chip.deadline.unwrap_or_default()
+        self.deadline
     }
 
     #[only_async]
     async fn wait(&mut self) -> Result<(), Error<SPI::Error>> {
-        self.chip.irq.wait_asserted(IRQ_LEVEL).await
+        self.irq.wait_asserted(IRQ_LEVEL).await
     }
 }

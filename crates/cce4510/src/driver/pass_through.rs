@@ -44,7 +44,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> PassThrough for Cce4510Device<SPI, IRQ> {
     const DETECTS_WAKE_UP: bool = true;
 
     async fn pass_through(&mut self, port: u8, usage: LineUse) -> Result<(), Error<SPI::Error>> {
-        if port != self.port {
+        if port != self.bank.port() {
             return Err(Refusal::NoSuchPort.into());
         }
         let LineUse::Level(high) = usage else {
@@ -52,7 +52,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> PassThrough for Cce4510Device<SPI, IRQ> {
             // If a message came with no wake-up, its reply cannot wait for the next poll.
             if self.chip.health == Health::Good {
                 self.chip.health = Health::Unsure;
-                self.chip.flush().await?;
+                self.chip.flush(&mut self.bank).await.map_err(Error::Bus)?;
             }
             return Ok(());
         };
@@ -60,7 +60,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> PassThrough for Cce4510Device<SPI, IRQ> {
             // WURQ may stay set until the channel leaves SIO mode, and hide the next wake-up.
             self.set_uart_mode(port, Rate::Com1)?;
             self.chip.health = Health::Unsure;
-            self.chip.flush().await?;
+            self.chip.flush(&mut self.bank).await.map_err(Error::Bus)?;
         }
         self.set_sio_output(if high {
             SioOutput::High

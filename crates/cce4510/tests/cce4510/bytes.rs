@@ -8,8 +8,8 @@ use cce4510::phy::{
     CycleTime, DeviceEvent, Error, Faults, Instant, LineError, MSequence, MasterEvent, Message,
     Pace, PortMode, Rate, Refusal, Reply, Setting, SioOutput,
 };
-use cce4510::register::{Drive, InterruptMode, OverloadRetry, Prot, Register, Trigger, Trsh};
-use cce4510::{Config, LedPattern, PortConfig};
+use cce4510::register::{InterruptMode, Register, Trigger, Trsh};
+use cce4510::{Config, Drive, LedPattern, PortConfig, Threshold};
 use embedded_hal_mock::eh1::spi::{Mock, Transaction};
 
 use super::flavour::{Cce4510, Cce4510Device, broadcast};
@@ -101,7 +101,18 @@ fn sentinel() -> Script {
     get(0x30, 0x44, 32)
 }
 
+/// The look at the chip that follows new settings.
+fn check(status: u8, stat: u8) -> Script {
+    [get(0x60, status, stat), get(0x30, status, 32)].concat()
+}
+
+/// A new mode is only written when SIO shows that no wake-up runs.
+fn set_mode(registers: &[(u8, u8)]) -> Script {
+    [get(registers[0].0 + 3, 0x44, 0x0C), set(registers)].concat()
+}
+
 /// OVLD, SHRT, SIO, FHC and CFG, with the reset values of all else; then FHC again, with RST.
+/// Channel 1 has had its TRSH already.
 fn channel(base: u8, [ovld, shrt, sio, fhc, cfg]: [u8; 5]) -> Script {
     let values = [
         (0, 0),
@@ -120,7 +131,11 @@ fn channel(base: u8, [ovld, shrt, sio, fhc, cfg]: [u8; 5]) -> Script {
         (16, 32),
         (5, fhc + 0x80),
     ];
-    set(&values.map(|(offset, value)| (base + offset, value)))
+    let mut values = values
+        .map(|(offset, value)| (base + offset, value))
+        .to_vec();
+    values.retain(|(address, _)| *address != 0x30);
+    set_mode(&values)
 }
 
 /// 60.8 ms of L+ blanking is 33.6 ms + 17 × 1.6 ms. FHC has MAS and CRC.
@@ -129,24 +144,16 @@ const DEVICE: [u8; 5] = [0x80, 0x91, 0x0C, 0x00, 0x00];
 
 fn settings(first: [u8; 5], second: [u8; 5], [smsk, prot, int]: [u8; 3]) -> Script {
     [
+        probe(),
+        set(&[(0x61, smsk), (0x63, prot), (0x64, int)]),
         channel(0x20, first),
         channel(0x40, second),
-        apply(&[(0x61, smsk), (0x63, prot), (0x64, int)]),
     ]
     .concat()
 }
 
-/// Settings end with a look at the sentinel.
-fn apply(registers: &[(u8, u8)]) -> Script {
-    [set(registers), sentinel()].concat()
-}
-
 fn probe() -> Script {
-    [set(&[(0x30, 32)]), sentinel()].concat()
-}
-
-fn no_wake_up_runs() -> Script {
-    [get(0x23, 0x44, 0x0C), get(0x43, 0x44, 0x0C)].concat()
+    [set(&[(0x30, 32)]), sentinel(), get(0x70, 0x44, 0x21)].concat()
 }
 
 struct Bench<D> {
@@ -199,7 +206,10 @@ tests![
     a_bad_setting_writes_nothing,
     settings_become_register_values,
     a_missing_chip_fails_construction,
-    a_cycle_takes_three_transactions,
+    a_cycle_takes_four_transactions,
+    only_a_whole_reply_is_read,
+    a_reset_between_count_and_read_gives_no_reply,
+    the_overload_rest_picks_its_factor,
     failures_name_their_cause,
     digital_output_input_and_led,
     a_cut_supply_is_reported_and_retried,
@@ -211,13 +221,7 @@ tests![
 #[bisync]
 impl Master {
     async fn new() -> Self {
-        let script = [
-            probe(),
-            no_wake_up_runs(),
-            settings(MASTER, MASTER, [0, 7, 7]),
-            get(0x60, 0x44, CALM),
-            sentinel(),
-        ];
+        let script = [settings(MASTER, MASTER, [0, 7, 7]), check(0x44, CALM)];
         let (spi, intx) = (Mock::new(&script.concat()), Intx::default());
         let driver = Cce4510::new(spi.clone(), intx.clone(), &Config::new())
             .await
@@ -238,7 +242,12 @@ impl Master {
     /// Port 0 has found a COM2 device and has `READ` on its way, at a cycle of 2.3 ms.
     async fn cycling() -> Self {
         let mut this = Self::new().await;
-        this.expect([apply(&[(0x20, 0x00), (0x25, 0x86)]), set(&[(0x23, 0x8C)])]);
+        this.expect([
+            set_mode(&[(0x20, 0x00), (0x25, 0x86), (0x23, 0x8C)]),
+            get(0x60, 0x40, CALM),
+            get(0x23, 0x40, 0x8C),
+            sentinel(),
+        ]);
         this.driver.set_mode(0, PortMode::IoLink).unwrap();
         this.driver.wake_up(0).unwrap();
         this.reports(T0, &[]).await;
@@ -249,12 +258,17 @@ impl Master {
             get(0x20, 0x45, 0x0A),
             sentinel(),
         ];
-        this.interrupt([found.concat(), apply(&[(0x20, 0x0A), (0x25, 0x86)])]);
+        this.interrupt([
+            found.concat(),
+            set_mode(&[(0x20, 0x0A), (0x25, 0x86)]),
+            check(0x40, CALM),
+        ]);
         this.reports(T0, &[MasterEvent::Connected(Rate::Com2)])
             .await;
 
         this.expect([
-            apply(&[(0x28, 2), (0x29, 0x17), (0x25, 0x86)]),
+            set(&[(0x28, 2), (0x29, 0x17), (0x25, 0x86)]),
+            check(0x40, CALM),
             write(&[0x54, 0xF1, 0x80]),
         ]);
         this.send().await;
@@ -285,12 +299,13 @@ async fn a_bad_setting_writes_nothing() {
         ),
         (port.with_supply_retry_ms(99), Setting::SupplyRetryTime),
         (port.with_supply_retry_ms(60_001), Setting::SupplyRetryTime),
+        (port.with_cq_retry_ms(0), Setting::CqRetryTime),
+        // 1,000 times the 100 µs of blanking is the most.
+        (port.with_cq_retry_ms(101), Setting::CqRetryTime),
+        (port.with_cq_sink_ua(10_001), Setting::InputCurrent),
         (port.with_led_current_ma(7), Setting::LedCurrent),
         (port.with_response_allowance_bits(14), Setting::ResponseTime),
-        (
-            port.with_synchronisation(Trigger::LED),
-            Setting::Synchronisation,
-        ),
+        (port.with_trigger(Trigger::LED), Setting::Synchronisation),
     ] {
         let (mut spi, config) = (Mock::new(&[]), Config::new().with_port(1, port));
         assert_eq!(
@@ -316,27 +331,26 @@ async fn a_bad_setting_writes_nothing() {
 async fn settings_become_register_values() {
     let first = PortConfig::new()
         .with_cq_blanking_us(6_400)
-        .with_cq_retry(OverloadRetry::Times10)
+        .with_cq_retry_ms(64)
         .with_supply_blanking_us(336_000)
-        .with_drive(Drive::Npn)
+        .with_cq_drive(Drive::Npn)
         .with_response_allowance_bits(13)
         .with_led_current_ma(10)
-        .with_cq_sink(false)
-        .with_synchronisation(Trigger::ST1);
+        .with_cq_sink_ua(0)
+        .with_trigger(Trigger::ST1);
     let second = PortConfig::new()
         .with_cq_blanking_us(150)
         .with_supply_blanking_us(7_000)
         .with_internal_current_sense(true)
-        .with_ratiometric_input(true)
-        .with_synchronisation(Trigger::ST2 | Trigger::ST4);
+        .with_cq_threshold(Threshold::Ratiometric)
+        .with_trigger(Trigger::ST2 | Trigger::ST4);
     let config = Config::new()
         .with_port(0, first)
         .with_port(1, second)
-        .with_protection(Prot::PTEMP)
+        .without_overvoltage_protection()
+        .without_undervoltage_protection()
         .with_interrupt_mode(InterruptMode::ClearOnWrite);
     let script = [
-        probe(),
-        no_wake_up_runs(),
         settings(
             [0x7F, 0xFF, 0x04, 0x07, 0x08],
             [0x81, 0x41, 0x0C, 0x06, 0x07],
@@ -346,14 +360,19 @@ async fn settings_become_register_values() {
         set(&[(0x64, 0x87)]),
         get(0x60, 0x44, CALM),
         sentinel(),
-        set(&[(0x62, 0x01)]),
+        set(&[(0x62, 0x01), (0x62, 0x30)]),
         write(&[0xC4, 0x30]),
     ];
     let mut driver = Cce4510::new(Mock::new(&script.concat()), Intx::default(), &config)
         .await
         .unwrap();
     assert_eq!(driver.poll(T0).await, Ok(None));
-    driver.write(Trigger::ST1).await.unwrap();
+    assert_eq!(
+        (driver.revision().major(), driver.revision().minor()),
+        (2, 1)
+    );
+    driver.trigger(Trigger::ST1).await.unwrap();
+    driver.synchronise_leds().await.unwrap();
     assert_eq!(
         driver.write_port(0, Trsh::RESET).await,
         Err(Error::Config(Setting::BufferThreshold))
@@ -376,41 +395,100 @@ async fn a_missing_chip_fails_construction() {
 }
 
 #[bisync]
-async fn a_cycle_takes_three_transactions() {
+async fn the_overload_rest_picks_its_factor() {
+    let port = PortConfig::new();
+    for (port, ovld, shrt) in [
+        (port.with_cq_retry_ms(1), 0x40, 0x91),
+        (port.with_cq_retry_ms(2), 0x80, 0x91),
+        (port.with_cq_retry_ms(100), 0xC0, 0x91),
+        (
+            port.with_cq_retry_ms(6_400).with_cq_blanking_us(6_400),
+            0xFF,
+            0x91,
+        ),
+        (port.without_cq_overcurrent_protection(), 0x00, 0x91),
+        (port.without_supply_overcurrent_protection(), 0x80, 0x00),
+    ] {
+        let values = [ovld, shrt, 0x0C, 0x06, 0x01];
+        let mut spi = Mock::new(&settings(values, values, [0, 3, 7]));
+        let config = Config::new()
+            .with_all_ports(port)
+            .without_thermal_protection();
+        Cce4510::new(&mut spi, Intx::default(), &config)
+            .await
+            .unwrap();
+        spi.done();
+    }
+}
+
+#[bisync]
+async fn a_cycle_takes_four_transactions() {
     let mut bench = Master::cycling().await;
-    let reply = [MasterEvent::Reply(Reply::parse(&REPLY).unwrap())];
-    // The first time, BLVL shows that the interrupt means a whole reply.
+    for stale in [[0, 0], [0x34, 0x3A]] {
+        bench.interrupt([
+            get(0x60, 0x45, CALM),
+            get(0x2B, 0x45, 4),
+            drain(0x45, &[0xF1, 0x80, stale[0], stale[1]], &REPLY),
+        ]);
+        let reply = MasterEvent::Reply(Reply::parse(&REPLY).unwrap());
+        bench.reports(T0, &[reply]).await;
+        bench.expect([write(&[0x54, 0xF1, 0x80])]);
+        bench.send().await;
+    }
+}
+
+#[bisync]
+async fn only_a_whole_reply_is_read() {
+    let mut bench = Master::cycling().await;
+    bench.interrupt([get(0x60, 0x45, CALM), get(0x2B, 0x45, 3)]);
+    bench.reports(T0, &[]).await;
+    // A handler that hangs is reset at the deadline.
+    bench.expect([
+        get(0x60, 0x45, CALM),
+        get(0x2B, 0x45, 3),
+        sentinel(),
+        set(&[(0x25, 0x86)]),
+        check(0x40, CALM),
+    ]);
+    let lost = MasterEvent::Failed(LineError::Lost);
+    bench.reports(bench.driver.deadline(), &[lost]).await;
+}
+
+#[bisync]
+async fn a_reset_between_count_and_read_gives_no_reply() {
+    let mut bench = Master::cycling().await;
     bench.interrupt([
         get(0x60, 0x45, CALM),
         get(0x2B, 0x45, 4),
-        drain(0x45, &[0xF1, 0x80, 0, 0], &REPLY),
+        // The status is that of SIO, and the junk happens to have a right checksum.
+        drain(0x44, &[0xF1, 0x80, 0, 0], &REPLY),
+        get(0x30, 0x44, 0),
+        probe(),
+        set(&[(0x61, 0), (0x63, 7), (0x64, 7)]),
+        get(0x23, 0x44, 0x0C),
+        set(&[
+            (0x20, 0),
+            (0x21, 0x80),
+            (0x22, 0x91),
+            (0x23, 0x0C),
+            (0x25, 6),
+            (0x26, 1),
+            (0x27, 0),
+        ]),
+        set(&[
+            (0x28, 2),
+            (0x29, 0),
+            (0x2C, 0x1F),
+            (0x2D, 0),
+            (0x2E, 0),
+            (0x2F, 1),
+            (0x25, 0x86),
+        ]),
+        channel(0x40, MASTER),
+        check(0x44, CALM),
     ]);
-    bench.reports(T0, &reply).await;
-    for _ in 0..2 {
-        bench.expect([write(&[0x54, 0xF1, 0x80])]);
-        bench.send().await;
-        bench.interrupt([
-            drain(0x45, &[0xF1, 0x80, 0x34, 0x3A], &REPLY),
-            get(0x60, 0x40, CALM),
-        ]);
-        bench.reports(T0, &reply).await;
-    }
-
-    // A reply read too early is not believed, even with a right checksum.
-    bench.expect([write(&[0x54, 0xF1, 0x80])]);
-    bench.send().await;
-    bench.interrupt([
-        drain(0x45, &[0xF1, 0x80, 0x34, 0x3A], &REPLY),
-        get(0x60, 0x44, CALM),
-    ]);
-    bench.reports(T0, &[]).await;
-    bench.expect([get(0x60, 0x45, CALM), sentinel(), apply(&[(0x25, 0x86)])]);
-    bench
-        .reports(
-            bench.driver.deadline(),
-            &[MasterEvent::Failed(LineError::Lost)],
-        )
-        .await;
+    let reset = Ok(Some((0, MasterEvent::ChipReset)));
+    assert_eq!(bench.driver.poll(T0).await, reset);
 }
 
 #[bisync]
@@ -418,6 +496,9 @@ async fn failures_name_their_cause() {
     let stale = [0xF1, 0x80, 0, 0];
     for (status, reads, error) in [
         (0x48, vec![], LineError::NoReply),
+        (0x4C, get(0x2B, 0x4C, 0), LineError::NoReply),
+        // The timeout comes between the status and the clearing of its interrupt.
+        (0x44, get(0x2B, 0x4C, 0), LineError::NoReply),
         (0x4D, get(0x2B, 0x4D, 2), LineError::Length),
         (
             0x47,
@@ -439,7 +520,8 @@ async fn failures_name_their_cause() {
             get(0x60, status, CALM),
             reads,
             sentinel(),
-            apply(&[(0x25, 0x46)]),
+            set(&[(0x25, 0x46)]),
+            check(0x40, CALM),
         ]);
         bench.reports(T0, &[MasterEvent::Failed(error)]).await;
     }
@@ -448,34 +530,33 @@ async fn failures_name_their_cause() {
 #[bisync]
 async fn digital_output_input_and_led() {
     let mut bench = Master::new().await;
-    bench.expect([apply(&[
-        (0x40, 0x00),
-        (0x43, 0x0E),
-        (0x4D, 0xCC),
-        (0x4E, 0x80),
-        (0x45, 0x86),
-    ])]);
+    bench.expect([
+        set_mode(&[
+            (0x40, 0x00),
+            (0x43, 0x0E),
+            (0x4D, 0xCC),
+            (0x4E, 0x80),
+            (0x45, 0x86),
+        ]),
+        check(0x64, CALM),
+    ]);
     bench
         .driver
         .set_mode(1, PortMode::DigitalOutput(true))
         .unwrap();
     bench.driver.set_led(1, LedPattern::IO_LINK).unwrap();
     bench.reports(T0, &[]).await;
-    bench.expect([apply(&[(0x43, 0x0F)])]);
+    bench.expect([set(&[(0x43, 0x0F)]), check(0x74, CALM)]);
     bench
         .driver
         .set_mode(1, PortMode::DigitalOutput(false))
         .unwrap();
     bench.reports(T0, &[]).await;
 
-    bench.expect([
-        apply(&[(0x20, 0x00), (0x25, 0x86)]),
-        get(0x60, 0x74, CALM),
-        sentinel(),
-    ]);
+    bench.expect([set_mode(&[(0x20, 0x00), (0x25, 0x86)]), check(0x74, CALM)]);
     bench.driver.set_mode(0, PortMode::DigitalInput).unwrap();
     bench.reports(T0, &[MasterEvent::Input(false)]).await;
-    bench.interrupt([get(0x60, 0x70, CALM), sentinel()]);
+    bench.interrupt([check(0x70, CALM)]);
     bench.reports(T0, &[MasterEvent::Input(true)]).await;
     assert_eq!(bench.driver.wake_up(0), Err(Refusal::WrongMode));
     assert_eq!(
@@ -487,27 +568,27 @@ async fn digital_output_input_and_led() {
 #[bisync]
 async fn a_cut_supply_is_reported_and_retried() {
     let mut bench = Master::new().await;
-    bench.expect([apply(&[(0x2F, 0x81)])]);
+    bench.expect([set(&[(0x2F, 0x81)]), check(0x44, 0x60)]);
     bench.driver.set_supply(0, true).unwrap();
     bench.reports(T0, &[]).await;
-    bench.expect([get(0x60, 0x44, 0x60), sentinel()]);
+    bench.expect([check(0x44, 0x60)]);
     let on = bench.driver.deadline();
     bench.reports(on, &[]).await;
 
-    bench.interrupt([get(0x60, 0x44, CALM), sentinel(), apply(&[(0x2F, 0x01)])]);
+    bench.interrupt([check(0x44, CALM), set(&[(0x2F, 0x01)]), check(0x44, CALM)]);
     bench
         .reports(on, &[MasterEvent::Faults(Faults::SUPPLY_OVERCURRENT)])
         .await;
     assert_eq!(bench.driver.faults(0), Ok(Faults::SUPPLY_OVERCURRENT));
-    bench.expect([get(0x60, 0x44, CALM), sentinel()]);
+    bench.expect([check(0x44, CALM)]);
     bench.reports(on.after_us(399_999), &[]).await;
-    bench.expect([get(0x60, 0x44, CALM), sentinel(), apply(&[(0x2F, 0x81)])]);
+    bench.expect([check(0x44, CALM), set(&[(0x2F, 0x81)]), check(0x44, 0x60)]);
     bench.reports(on.after_us(400_000), &[]).await;
     // The fault stands until the gate has settled, and has then held for 61 ms and 20 ms more.
     let gone = [MasterEvent::Faults(Faults::empty())];
     for (us, events) in [(402_000, &[][..]), (483_000, &gone)] {
         assert_eq!(bench.driver.deadline(), on.after_us(us));
-        bench.expect([get(0x60, 0x44, 0x60), sentinel()]);
+        bench.expect([check(0x44, 0x60)]);
         bench.reports(on.after_us(us), events).await;
     }
 }
@@ -515,12 +596,11 @@ async fn a_cut_supply_is_reported_and_retried() {
 #[bisync]
 async fn a_reset_chip_is_configured_again() {
     let mut bench = Master::new().await;
-    let restored = [get(0x60, 0x44, CALM), get(0x30, 0x44, 0), probe()];
+    let restored = [get(0x60, 0x44, CALM), get(0x30, 0x44, 0)];
     bench.expect([
         restored.concat(),
-        get(0x60, 0x44, CALM),
-        sentinel(),
         settings(MASTER, MASTER, [0, 7, 7]),
+        check(0x44, CALM),
     ]);
     let now = bench.driver.deadline();
     assert_eq!(T0.us_until(now), 100_000);
@@ -540,7 +620,7 @@ async fn the_uart_sends_and_receives() {
         bench.driver.uart_write(0, 1).await,
         Err(Refusal::WrongMode.into())
     );
-    bench.expect([apply(&[(0x20, 0x0D), (0x25, 0x86)])]);
+    bench.expect([set_mode(&[(0x20, 0x0D), (0x25, 0x86)]), check(0x43, CALM)]);
     bench.driver.set_uart_mode(0, Rate::Com3).unwrap();
     bench.reports(T0, &[]).await;
 
@@ -567,7 +647,7 @@ async fn the_uart_sends_and_receives() {
 #[bisync]
 async fn a_device_wakes_and_answers() {
     let (spi, intx) = (
-        Mock::new(&[probe(), settings(DEVICE, DEVICE, [0, 7, 7])].concat()),
+        Mock::new(&[probe(), set(&[(0x63, 7), (0x64, 7)]), channel(0x20, DEVICE)].concat()),
         Intx::default(),
     );
     let driver = Cce4510Device::new(spi.clone(), intx.clone(), &Config::new())
@@ -576,8 +656,8 @@ async fn a_device_wakes_and_answers() {
     let mut bench: Device = Bench { driver, spi, intx };
     bench.expect([
         get(0x60, 0x44, CALM),
+        set_mode(&[(0x20, 0x08), (0x23, 0x0E), (0x28, 2), (0x25, 0x80)]),
         sentinel(),
-        apply(&[(0x20, 0x08), (0x23, 0x0E), (0x28, 2), (0x25, 0x80)]),
     ]);
     bench
         .driver
@@ -586,16 +666,19 @@ async fn a_device_wakes_and_answers() {
     bench.driver.set_sio_output(SioOutput::High);
     assert_eq!(bench.driver.poll(T0).await, Ok(None));
 
-    let listen = apply(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
-    bench.interrupt([get(0x60, 0x4A, CALM), sentinel(), listen]);
+    let listen = set_mode(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
+    bench.interrupt([get(0x60, 0x4A, CALM), listen, sentinel()]);
     assert_eq!(bench.driver.poll(T0).await, Ok(Some(DeviceEvent::WakeUp)));
     assert_eq!(
         bench.driver.reply(&[0]).await,
         Err(Refusal::NoMessage.into())
     );
 
-    let answer = [[0x54].as_slice(), &[0x00, 0x12, 0x34], &[0x3A]]
-        .map(|bytes| Transaction::write_vec(bytes.to_vec()));
+    // A bit time at COM2 is 26.04 µs.
+    let answer = [
+        Transaction::delay(26_042),
+        Transaction::write_vec(vec![0x54, 0x00, 0x12, 0x34, 0x3A]),
+    ];
     bench.interrupt([
         get(0x2B, 0x45, 2),
         drain(0x45, &[0, 0], &[0xF1, 0x94]),

@@ -9,7 +9,10 @@ use cce4510::register::Trigger;
 use cce4510::{Config, LedPattern, PortConfig};
 use embedded_hal::digital::OutputPin;
 use iolink_sim::chips::Cce4510 as Model;
-use iolink_sim::{COM2, Chip, ChipOutput, MS, Pin, ScriptedDevice, Sim, Spi, US, Wire};
+use iolink_sim::{
+    COM1, COM2, Chip, ChipFault, ChipOutput, Drive, MS, Pin, ScriptedDevice, Sim, Spi, US, Wire,
+    bit_times,
+};
 
 type Driver = Cce4510<Spi, ChipOutput>;
 
@@ -60,7 +63,7 @@ fn send(driver: &mut Driver) {
 }
 
 #[test]
-fn a_cycle_costs_three_transactions_and_four_bytes_beside_the_frames() {
+fn a_cycle_costs_four_transactions_and_six_bytes_beside_the_frames() {
     let sim = Sim::new(1);
     let (mut driver, chip, _wire) = master(&sim, PortConfig::new());
     connect(&sim, &mut driver);
@@ -73,7 +76,7 @@ fn a_cycle_costs_three_transactions_and_four_bytes_beside_the_frames() {
         }
         let cost = chip.spi_count() - before;
         assert!(
-            cycle == 0 || (cost.transactions, cost.bytes) == (3, 2 + 4 + 4),
+            cycle == 0 || (cost.transactions, cost.bytes) == (4, 2 + 4 + 6),
             "{cost:?}"
         );
     }
@@ -82,7 +85,7 @@ fn a_cycle_costs_three_transactions_and_four_bytes_beside_the_frames() {
 #[test]
 fn one_broadcast_starts_two_chips_together() {
     let sim = Sim::new(1);
-    let port = PortConfig::new().with_synchronisation(Trigger::ST2);
+    let port = PortConfig::new().with_trigger(Trigger::ST2);
     let mut chips = [master(&sim, port), master(&sim, port)];
     let mut all = sim
         .spi_bus(cce4510::MAX_SPI_HZ)
@@ -166,7 +169,7 @@ fn the_io_link_pattern_is_dark_for_100_ms_of_each_second() {
     let (mut driver, chip, _wire) = master(&sim, PortConfig::new().with_led_current_ma(10));
     driver.set_led(1, LedPattern::IO_LINK).unwrap();
     run(&sim, &mut driver, MS);
-    driver.write(Trigger::LED | Trigger::PRE).unwrap();
+    driver.synchronise_leds().unwrap();
     let at = |ms| chip.with(|model, cx| model.led_ma(1, cx.now() + ms * MS));
     assert_eq!([50, 150, 950, 1_050].map(at), [0, 10, 10, 0]);
 }
@@ -223,4 +226,159 @@ fn the_second_channel_can_be_the_device() {
     );
     driver.reply(&[0x00, 0x12, 0x34, 0x00]).unwrap();
     assert_eq!(master.reply().octets, REPLY);
+}
+
+#[test]
+fn a_message_that_waits_for_its_trigger_has_not_timed_out() {
+    let sim = Sim::new(1);
+    let (mut driver, _chip, _wire) = master(&sim, PortConfig::new().with_trigger(Trigger::ST1));
+    connect(&sim, &mut driver);
+    for _ in 0..2 {
+        send(&mut driver);
+        // In the second round the cycle ends meanwhile, which sets TOUT/EOC (5.5.2).
+        run(&sim, &mut driver, 2 * MS);
+        driver.set_led(1, LedPattern::IO_LINK).unwrap();
+        driver.set_mode(1, PortMode::DigitalInput).unwrap();
+        run(&sim, &mut driver, 100 * US);
+        driver.trigger(Trigger::ST1).unwrap();
+        assert_eq!(run(&sim, &mut driver, 2_500 * US).1, 1);
+    }
+}
+
+#[test]
+fn a_lasting_short_is_reported_once() {
+    let sim = Sim::new(1);
+    let (mut driver, _chip, wire) = master(&sim, PortConfig::new());
+    driver.set_mode(0, PortMode::DigitalOutput(true)).unwrap();
+    wire.short_cq(Drive::Low);
+    // The chip tries again every 10 ms (5.7.3).
+    assert_eq!(run(&sim, &mut driver, 55 * MS).0, [Faults::CQ_SHORT]);
+    wire.clear_faults();
+    assert_eq!(run(&sim, &mut driver, 20 * MS).0, [Faults::empty()]);
+}
+
+#[test]
+fn a_reset_in_the_middle_of_the_configuration_is_noticed() {
+    for transaction in 0..40 {
+        let sim = Sim::new(1);
+        let chip = sim.add(Model::new());
+        chip.inject_before(transaction, ChipFault::Reset);
+        let config = Config::new().with_all_ports(PortConfig::new().with_cq_blanking_us(200));
+        // A reset at the very first read looks like no chip.
+        let mut driver = Cce4510::new(chip.spi(), chip.irq(), &config)
+            .or_else(|_| Cce4510::new(chip.spi(), chip.irq(), &config))
+            .unwrap();
+        run(&sim, &mut driver, MS);
+        let ovld = chip.with(|model, _| [0x21, 0x41].map(|at| model.register(at)));
+        assert_eq!(ovld, [0x81; 2], "at transaction {transaction}");
+    }
+}
+
+/// Polls a device and answers its messages. Returns whether the chip had reset.
+fn serve(sim: &Sim, driver: &mut Cce4510Device<Spi, ChipOutput>) -> bool {
+    let mut reset = false;
+    while let Some(event) = driver.poll(sim.clock().instant()).unwrap() {
+        match event {
+            DeviceEvent::Message(_) => driver.reply(&[0x00, 0x12, 0x34, 0x00]).unwrap(),
+            DeviceEvent::ChipReset => reset = true,
+            other => panic!("{other:?}"),
+        }
+    }
+    reset
+}
+
+fn device(
+    sim: &Sim,
+    chip: &Chip<Model>,
+    config: &Config,
+    rate: Rate,
+) -> Cce4510Device<Spi, ChipOutput> {
+    let mut driver = Cce4510Device::new(chip.spi(), chip.irq(), config).unwrap();
+    driver.configure(rate, MSequence::TYPE_2_2).unwrap();
+    serve(sim, &mut driver);
+    driver
+}
+
+#[test]
+fn a_reply_keeps_its_distance_on_a_chip_that_sends_at_once() {
+    for (rate, baud) in [(Rate::Com1, COM1), (Rate::Com2, COM2)] {
+        for delay in [true, false] {
+            let sim = Sim::new(1);
+            let chip = sim.add(Model::new().with_immediate_reply());
+            let master = sim.scripted_master();
+            let wire = sim.connect(master.port(), chip.port(0));
+            let monitor = wire.monitor();
+            let mut driver = device(&sim, &chip, &Config::new().with_reply_delay(delay), rate);
+            master.send(baud, &READ);
+            let sent = sim.now();
+            sim.run_for(US);
+            serve(&sim, &mut driver);
+            assert_eq!(master.reply().octets, REPLY);
+            let t_a = monitor.take()[0].reply.start().unwrap() - sent;
+            let legal = bit_times(1, baud)..=bit_times(10, baud);
+            assert_eq!(legal.contains(&t_a), delay, "{t_a} ns at {rate}");
+        }
+    }
+}
+
+#[test]
+fn two_devices_share_a_chip() {
+    let sim = Sim::new(1);
+    let chip = sim.add(Model::new());
+    let masters = [sim.scripted_master(), sim.scripted_master()];
+    let _wires = [0, 1].map(|port| sim.connect(masters[port].port(), chip.port(port)));
+    let mut drivers =
+        [0, 1].map(|port| device(&sim, &chip, &Config::new().with_only_port(port), Rate::Com2));
+    for _ in 0..2 {
+        for master in [0, 1, 1, 0].map(|port| &masters[port]) {
+            master.send(COM2, &READ);
+            sim.run_for(US);
+            // Whichever driver looks first, it leaves the other's interrupt alone.
+            assert!(!drivers.iter_mut().any(|driver| serve(&sim, driver)));
+            assert_eq!(master.reply().octets, REPLY);
+        }
+        chip.inject(ChipFault::Reset);
+        sim.run_for(101 * MS);
+        for driver in &mut drivers {
+            assert!(serve(&sim, driver));
+            driver.configure(Rate::Com2, MSequence::TYPE_2_2).unwrap();
+            serve(&sim, driver);
+        }
+    }
+}
+
+#[test]
+fn a_master_port_talks_to_a_device_on_the_same_chip() {
+    let sim = Sim::new(1);
+    let chip = sim.add(Model::new());
+    let _wire = sim.connect(chip.port(1), chip.port(0));
+    let config = Config::new().with_only_port(1);
+    let mut master = Cce4510::new(chip.spi(), chip.irq(), &config).unwrap();
+    let config = Config::new().with_only_port(0);
+    let mut sensor = Cce4510Device::new(chip.spi(), chip.irq(), &config).unwrap();
+    sensor.configure(Rate::Com2, MSequence::TYPE_0).unwrap();
+    let refused = Err(cce4510::phy::Refusal::NoSuchPort);
+    assert_eq!(master.set_mode(0, PortMode::Off), refused);
+    master.set_mode(1, PortMode::IoLink).unwrap();
+    master.wake_up(1).unwrap();
+
+    let probe = Message::parse(&[0xA2, 0x00], MSequence::TYPE_0).unwrap();
+    let (clock, mut replies) = (sim.clock(), 0);
+    while sim.now() < 30 * MS {
+        while let Some(event) = sensor.poll(clock.instant()).unwrap() {
+            if event == DeviceEvent::Message(probe) {
+                sensor.reply(&[0x17, 0x00]).unwrap();
+            }
+        }
+        while let Some((port, event)) = master.poll(clock.instant()).unwrap() {
+            match event {
+                MasterEvent::Reply(reply) if reply.octets() == [0x17, 0x1B] => replies += 1,
+                other => assert_eq!(other, MasterEvent::Connected(Rate::Com2)),
+            }
+            let pace = Pace::Cyclic(CycleTime::at_least_us(2_300).unwrap());
+            master.send(port, probe, pace).unwrap();
+        }
+        sim.run_for(10 * US);
+    }
+    assert!(replies >= 10, "{replies}");
 }

@@ -57,7 +57,7 @@ enum Spi {
 /// - Further bytes of a transaction go to the same register, whichever it is.
 /// - In mode 1 the interrupt clears when STAT is addressed, which is after the status byte.
 /// - A timeout comes half a bit after its limit. A framing error, and a full input buffer, make a
-///   message erroneous. A device's reply starts one bit time after the message at the earliest.
+///   message erroneous.
 /// - The wake-up pulse takes 80 µs, and 31 bit times precede each probe. A pulse of 75 to 85 µs
 ///   from the far end sets WURQ when it ends.
 /// - Driving CQ against the far end is an overload, as a short is. With external sensing, an
@@ -71,6 +71,7 @@ enum Spi {
 pub struct Cce4510 {
     readings: Cce4510Readings,
     board: Cce4510Board,
+    immediate_reply: bool,
     ports: [Port; PORTS],
     spi: Spi,
     /// When the SPI byte under way began, and the shortest byte of this transaction.
@@ -107,13 +108,27 @@ impl Cce4510 {
     /// The same chip on another board.
     #[must_use]
     pub fn on_board(self, board: Cce4510Board) -> Self {
-        Self::after_reset(self.readings, board)
+        Self {
+            immediate_reply: self.immediate_reply,
+            ..Self::after_reset(self.readings, board)
+        }
+    }
+
+    /// The same chip, but a device's reply starts with its first octet, as section 5.2.3.3 has it.
+    /// By default it waits until a bit time after the message, since section 5.2.3 says that the
+    /// chip keeps the standard's timing. This is no drawn reading: firmware takes no virtual time,
+    /// so at COM3 it would be early where a real MCU is not.
+    #[must_use]
+    pub fn with_immediate_reply(mut self) -> Self {
+        self.immediate_reply = true;
+        self
     }
 
     fn after_reset(readings: Cce4510Readings, board: Cce4510Board) -> Self {
         Self {
             readings,
             board,
+            immediate_reply: false,
             ports: std::array::from_fn(|index| Port::new(index, readings, board)),
             spi: Spi::Deaf,
             byte_began: 0,
@@ -266,7 +281,10 @@ impl Model for Cce4510 {
     }
 
     fn reset(&mut self, cx: &mut Context<'_>) {
-        *self = Self::after_reset(self.readings, self.board);
+        *self = Self {
+            immediate_reply: self.immediate_reply,
+            ..Self::after_reset(self.readings, self.board)
+        };
         self.running_at = cx.now()
             + if self.readings.slow_oscillator {
                 OSCILLATOR_START
@@ -352,6 +370,9 @@ impl Model for Cce4510 {
     fn frame_end(&mut self, cx: &mut Context<'_>, port: usize, frame: Frame) {
         self.ports[port].frame_seen(cx, frame);
         self.ports[port].channel.frame_end(cx, frame);
+        if self.immediate_reply && self.ports[port].channel.setup.device {
+            cx.cancel_timer(timer::id(port, timer::HOLD));
+        }
         self.report(cx, port);
     }
 
