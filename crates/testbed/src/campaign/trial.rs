@@ -18,7 +18,7 @@ use crate::{Bench, DeviceChip, Flavor, Link};
 const RECOVERY_LIMIT: u64 = SECOND;
 /// What is left of that for a startup: wake-up sequences are 0.5 s apart and take 0.1 s.
 const STARTUP: u64 = 400 * MS;
-/// After this a link is taken to be gone for good, and a service to be stuck.
+/// After this and 500 cycles a link is taken to be gone for good, and a service to be stuck.
 const PATIENCE: u64 = 12 * SECOND;
 
 /// A master and its devices at work, under the eyes of the oracles.
@@ -276,7 +276,10 @@ impl Trial {
 
     /// Runs until data has flowed on every port for some cycles after `from`, and all is done.
     fn settle(&mut self, from: u64) -> bool {
-        self.run(false, PATIENCE, None, |this| {
+        let slowest = (0..self.stations.len())
+            .map(|port| self.cycle(port))
+            .fold(0, u64::max);
+        self.run(false, PATIENCE + 500 * slowest, None, |this| {
             this.stations.iter().all(|station| {
                 let data = station.data.borrow();
                 let since = data.operating.unwrap_or_default().max(from);
