@@ -136,7 +136,7 @@ impl Plug {
             0..4 => Rate::Com2,
             _ => Rate::Com3,
         };
-        let shape = Shape {
+        let mut shape = Shape {
             revision: if legacy {
                 Revision::V1_0
             } else {
@@ -145,6 +145,12 @@ impl Plug {
             min_cycle_us: pick(rng, &[0, 0, 1_000, 2_300, 5_000]),
             ..Shape::new(rate, capability, pd_in, pd_out)
         };
+        // A device states no cycle time that it cannot keep, and these pause for a bit after an octet.
+        let sequence = shape.sequence().expect("the tables have this shape");
+        let octets = 3 + sequence.od_len() + sequence.pd_in_len() + sequence.pd_out_len();
+        if shape.min_cycle_us < rate.bits_to_us(12 * octets as u16 + 10) {
+            shape.min_cycle_us = 0;
+        }
         Self {
             chip,
             shape,
