@@ -35,17 +35,16 @@ use core::cell::RefCell;
 use core::fmt;
 use core::future::poll_fn;
 use core::ops::Deref;
-use core::pin::pin;
-use core::task::Poll;
+use core::pin::{Pin, pin};
+use core::task::{Context, Poll};
 
 use embassy_sync::blocking_mutex::Mutex;
 pub use embassy_sync::blocking_mutex::raw::{CriticalSectionRawMutex, NoopRawMutex, RawMutex};
 use embassy_sync::waitqueue::WakerRegistration;
 use iolink_phy::asynch::{DevicePhy, Timer};
-use iolink_phy::{
-    DeviceEvent, Error, Faults, Instant, MAX_PD_LEN, MAX_REPLY_LEN, SioOutput, driver::copy,
-};
+use iolink_phy::{DeviceEvent, Faults, Instant, LineError, MAX_PD_LEN, SioOutput, driver::copy};
 
+use super::engine::{Octets, Polled};
 use super::{
     Application, ConfigError, DEFAULT_EVENTS, DataError, Description, Engine, LinkState, MAX_STEPS,
     Parameters, Status,
@@ -84,11 +83,14 @@ opaque! {
     Handle['s];
 }
 
+#[repr(C)] // The engine comes first, where a Cortex-M0 reaches it fastest.
 struct Shared<const ISDU: usize, const EVENTS: usize> {
     engine: Engine<ISDU, EVENTS>,
     sio_output: Option<SioOutput>,
     /// The state and the faults when `status` was last woken.
     told: (LinkState, Faults),
+    /// Whether the output data was valid when `output` was last woken.
+    told_valid: bool,
     runner: WakerRegistration,
     server: WakerRegistration,
     output: WakerRegistration,
@@ -96,11 +98,14 @@ struct Shared<const ISDU: usize, const EVENTS: usize> {
 }
 
 impl<const ISDU: usize, const EVENTS: usize> Shared<ISDU, EVENTS> {
-    fn wake_handles(&mut self) {
+    fn wake_handles(&mut self, polled: Polled) {
         if self.engine.needs_service() {
             self.server.wake();
         }
-        self.output.wake();
+        let valid = self.engine.output().is_some();
+        if core::mem::replace(&mut self.told_valid, valid) != valid || polled != Polled::Nothing {
+            self.output.wake();
+        }
         let status = self.engine.status();
         if core::mem::replace(&mut self.told, (status.state, status.faults)) != self.told {
             self.status.wake();
@@ -128,6 +133,7 @@ impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> State<M, ISDU, EVENTS>
             engine: Engine::blank(),
             sio_output: None,
             told: (LinkState::Sio, Faults::empty()),
+            told_valid: false,
             runner: WakerRegistration::new(),
             server: WakerRegistration::new(),
             output: WakerRegistration::new(),
@@ -146,6 +152,43 @@ impl<M: RawMutex, const ISDU: usize, const EVENTS: usize> State<M, ISDU, EVENTS>
                 .ok()
                 .map(|mut shared| step(&mut shared))
         })
+    }
+
+    #[inline(never)]
+    fn notify(&self, now: Instant, event: DeviceEvent<'_>) {
+        self.with(|shared| shared.engine.notify(now, event));
+    }
+
+    /// Has the interrupt, a handle or the timeout wake the runner, unless one is there already.
+    #[inline(never)]
+    fn arm<E>(
+        &self,
+        context: &mut Context<'_>,
+        interrupt: Pin<&mut impl Future<Output = Result<(), E>>>,
+        timeout: Pin<&mut impl Future<Output = ()>>,
+    ) -> Poll<Woken> {
+        match interrupt.poll(context) {
+            Poll::Ready(Ok(())) => Poll::Ready(Woken::AtOnce),
+            Poll::Ready(Err(_)) => Poll::Ready(Woken::ByFailure),
+            Poll::Pending => self.poll_end(context, timeout).map(|()| Woken::AtOnce),
+        }
+    }
+
+    /// Ready once a handle needs the runner or the timeout is over.
+    #[inline(never)]
+    fn poll_end(
+        &self,
+        context: &mut Context<'_>,
+        timeout: Pin<&mut impl Future<Output = ()>>,
+    ) -> Poll<()> {
+        let asked = self.with(|shared| {
+            shared.runner.register(context.waker());
+            shared.sio_output.is_some()
+        });
+        match asked {
+            Some(true) => Poll::Ready(()),
+            _ => timeout.poll(context),
+        }
     }
 
     /// Waits until `ready` gives something.
@@ -202,7 +245,9 @@ pub fn new<'s, P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVE
             phy,
             timer,
             state,
-            reply: [0; _],
+            now: Instant::default(),
+            steps: 0,
+            reply: Octets([0; _]),
         },
         Handle { state },
     ))
@@ -210,6 +255,7 @@ pub fn new<'s, P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVE
 
 /// The half that talks to the transceiver. Its task must get to answer within ten bit times, so
 /// give it a higher priority than any that runs for longer.
+#[repr(C)] // A Cortex-M0 reaches the start of a struct fastest.
 pub struct Runner<
     's,
     P,
@@ -218,10 +264,34 @@ pub struct Runner<
     const ISDU: usize = { isdu::MAX_LEN },
     const EVENTS: usize = DEFAULT_EVENTS,
 > {
-    phy: P,
-    timer: T,
     state: &'s State<M, ISDU, EVENTS>,
-    reply: [u8; MAX_REPLY_LEN],
+    /// The time of the latest poll.
+    now: Instant,
+    /// The polls since other tasks last had a turn.
+    steps: u8,
+    timer: T,
+    phy: P,
+    reply: Octets,
+}
+
+/// What a runner does next.
+#[derive(Clone, Copy)]
+enum Next {
+    Poll,
+    /// Gives other tasks a turn.
+    Yield,
+    /// Waits for the interrupt, a handle or this deadline.
+    Sleep(Instant),
+    /// The same, with an interrupt line that is not to be trusted.
+    SleepBlind(Instant),
+}
+
+/// How a wait has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Woken {
+    AfterSleep,
+    AtOnce,
+    ByFailure,
 }
 
 impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize>
@@ -231,95 +301,111 @@ impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize
     /// carries on. It is safe to cancel and to call again, at the cost of a message.
     pub async fn run(&mut self) -> ! {
         // A cancelled run may have left a message answered but not acted on.
-        self.settle(self.timer.now(), &Ok(true));
-        let mut steps = 0;
+        (self.now, self.steps) = (self.timer.now(), 0);
+        self.settle(Polled::Reported);
         loop {
-            let now = self.timer.now();
-            let outcome = match self.phy.poll(now).await {
-                Ok(Some(DeviceEvent::Message(message))) => {
-                    let len = self.state.with(|shared| {
-                        let reply = shared.engine.receive(message)?;
-                        copy(&mut self.reply, reply);
-                        Some(reply.len())
-                    });
-                    match len.flatten().and_then(|len| self.reply.get(..len)) {
-                        Some(reply) => self.phy.reply(reply).await.map(|()| true),
-                        None => Ok(true),
+            self.now = self.timer.now();
+            let polled = 'polled: {
+                let reply = match self.phy.poll(self.now).await {
+                    Ok(Some(DeviceEvent::Message(message))) => self
+                        .state
+                        .with(|shared| shared.engine.receive_into(message, &mut self.reply)),
+                    Ok(Some(event)) => {
+                        self.state.notify(self.now, event);
+                        break 'polled Polled::Reported;
+                    }
+                    Ok(None) => break 'polled Polled::Nothing,
+                    Err(_) => break 'polled Polled::Failed,
+                };
+                match reply {
+                    Some(Some(reply)) if self.phy.reply(reply).await.is_err() => Polled::Failed,
+                    _ => Polled::Reported,
+                }
+            };
+            let mut next = self.settle(polled);
+            if let Next::Sleep(deadline) = next {
+                let (state, mut asleep) = (self.state, false);
+                let mut interrupt = pin!(self.phy.wait());
+                let mut timeout = pin!(self.timer.wait_until(deadline));
+                // The transceiver tells whether a wake-up was its own, so no future is asked.
+                let woken = poll_fn(|context| {
+                    if core::mem::replace(&mut asleep, true) {
+                        return Poll::Ready(Woken::AfterSleep);
+                    }
+                    state.arm(context, interrupt.as_mut(), timeout.as_mut())
+                });
+                match woken.await {
+                    Woken::AfterSleep => {
+                        self.steps = 0;
+                        continue;
+                    }
+                    Woken::AtOnce => {}
+                    Woken::ByFailure => {
+                        state.with(|shared| shared.engine.count(LineError::Transmit));
+                        next = Next::SleepBlind(deadline.earlier(self.now.after_us(BLIND_POLL_US)));
                     }
                 }
-                Ok(Some(event)) => {
-                    self.state.with(|shared| shared.engine.notify(now, event));
-                    Ok(true)
-                }
-                Ok(None) => Ok(false),
-                Err(error) => Err(error),
-            };
-            let (failed, again) = (outcome.is_err(), self.settle(now, &outcome));
-            drop(outcome);
-            steps += 1;
-            if !again && self.sleep(now, failed).await {
-                steps = 0;
-            } else if steps >= MAX_STEPS {
-                steps = 0;
-                embassy_futures::yield_now().await;
-                let now = self.timer.now();
-                self.state.with(|shared| shared.engine.tick(now));
             }
+            self.pause(next).await;
         }
     }
 
-    /// Does all that could wait for the reply, and tells whether to poll again at once.
+    /// Does all that could wait for the reply.
     #[inline(never)]
-    fn settle(&mut self, now: Instant, outcome: &Result<bool, Error<P::BusError>>) -> bool {
+    fn settle(&mut self, polled: Polled) -> Next {
+        let (phy, now) = (&mut self.phy, self.now);
+        self.steps += 1;
+        let last = self.steps > MAX_STEPS;
         let requests = self.state.with(|shared| {
-            let setup = shared.engine.settle(now, outcome);
-            shared.wake_handles();
-            (setup, shared.sio_output.take())
+            shared.engine.settle(now, polled, last);
+            shared.wake_handles(polled);
+            let engine = &mut shared.engine;
+            (
+                engine.take_setup(),
+                shared.sio_output.take(),
+                engine.deadline(),
+            )
         });
-        let (setup, output) = requests.unwrap_or_default();
+        let (setup, output, timers) = requests.unwrap_or_default();
         if let Some(output) = output {
-            self.phy.set_sio_output(output);
+            phy.set_sio_output(output);
         }
         if let Some(setup) = setup {
             // Only a rate can be refused, and `new` has seen this one accepted.
-            _ = self.phy.configure(setup.rate, setup.sequence);
+            _ = phy.configure(setup.rate, setup.sequence);
             if setup.sio {
-                self.phy.enter_sio();
+                phy.enter_sio();
             }
         }
-        outcome
-            .as_ref()
-            .is_ok_and(|reported| *reported || setup.is_some() || output.is_some())
+        let deadline = phy.deadline();
+        let deadline = timers.map_or(deadline, |at| at.earlier(deadline));
+        match polled {
+            _ if last => Next::Yield,
+            Polled::Failed => Next::SleepBlind(deadline),
+            Polled::Nothing if setup.is_none() && output.is_none() => Next::Sleep(deadline),
+            _ => Next::Poll,
+        }
     }
 
-    /// Waits for the interrupt, a deadline or a handle, and tells whether other tasks got a turn.
-    /// After a failure the interrupt line is not trusted.
-    async fn sleep(&mut self, now: Instant, mut blind: bool) -> bool {
-        let timers = self.state.with(|shared| shared.engine.deadline()).flatten();
-        let mut deadline = timers.map_or(self.phy.deadline(), |at| at.earlier(self.phy.deadline()));
-        let mut slept = false;
-        loop {
-            let mut interrupt = pin!(self.phy.wait());
-            let mut timeout = pin!(self.timer.wait_until(deadline));
-            let sound = poll_fn(|context| {
-                if !blind && let Poll::Ready(outcome) = interrupt.as_mut().poll(context) {
-                    return Poll::Ready(outcome.is_ok());
-                }
-                let asked = self.state.with(|shared| {
-                    shared.runner.register(context.waker());
-                    shared.sio_output.is_some()
-                });
-                if asked == Some(true) || timeout.as_mut().poll(context).is_ready() {
-                    return Poll::Ready(true);
-                }
-                slept = true;
-                Poll::Pending
-            });
-            if sound.await {
-                return slept;
+    /// The waits that no reply is timed from.
+    async fn pause(&mut self, next: Next) {
+        match next {
+            Next::Poll | Next::Sleep(_) => {}
+            Next::Yield => {
+                self.steps = 0;
+                embassy_futures::yield_now().await;
             }
-            self.state.with(|shared| shared.engine.count_phy_error());
-            (blind, deadline) = (true, deadline.earlier(now.after_us(BLIND_POLL_US)));
+            Next::SleepBlind(deadline) => {
+                let mut timeout = pin!(self.timer.wait_until(deadline));
+                poll_fn(|context| {
+                    let ended = self.state.poll_end(context, timeout.as_mut());
+                    if ended.is_pending() {
+                        self.steps = 0;
+                    }
+                    ended
+                })
+                .await;
+            }
         }
     }
 

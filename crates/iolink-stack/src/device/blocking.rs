@@ -2,6 +2,7 @@
 
 use iolink_phy::{DeviceEvent, Error, Faults, Instant, MSequence, SioOutput, blocking::DevicePhy};
 
+use super::engine::Polled;
 use super::{
     Application, ConfigError, DEFAULT_EVENTS, DataError, Description, Engine, MAX_STEPS,
     Parameters, Status,
@@ -14,12 +15,13 @@ use crate::isdu;
 /// [`Engine`] explains `ISDU` and `EVENTS`, and the [module](super) has an example.
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(C)] // A Cortex-M0 reaches the start of a struct fastest.
 pub struct Device<P, const ISDU: usize = { isdu::MAX_LEN }, const EVENTS: usize = DEFAULT_EVENTS> {
-    phy: P,
-    engine: Engine<ISDU, EVENTS>,
     polled: Instant,
     /// Whether the transceiver has requests or reports left over from then.
     unfinished: bool,
+    phy: P,
+    engine: Engine<ISDU, EVENTS>,
 }
 
 impl<P: DevicePhy> Device<P> {
@@ -62,46 +64,39 @@ impl<P: DevicePhy, const ISDU: usize, const EVENTS: usize> Device<P, ISDU, EVENT
     /// # Errors
     /// The transceiver's. Keep polling: the link comes back by itself once the cause is gone.
     pub fn poll(&mut self, now: Instant) -> Result<(), Error<P::BusError>> {
-        let mut steps = 0;
+        let mut steps = MAX_STEPS;
         loop {
             let outcome = self.step(now);
-            steps += 1;
-            if !self.settle(now, &outcome, steps == MAX_STEPS) {
+            let polled = match outcome {
+                Ok(polled) => polled,
+                Err(_) => Polled::Failed,
+            };
+            steps -= 1;
+            self.settle(now, polled, steps == 0);
+            if !self.unfinished || steps == 0 {
                 return outcome.map(drop);
             }
         }
     }
 
-    /// Does all that could wait for the reply, and tells whether to poll again.
+    /// Does all that could wait for the reply.
     #[inline(never)]
-    fn settle(
-        &mut self,
-        now: Instant,
-        outcome: &Result<bool, Error<P::BusError>>,
-        last: bool,
-    ) -> bool {
-        if last {
-            self.engine.complete(now);
-            self.engine.tick(now);
-        }
-        let setup = self.engine.settle(now, outcome);
-        if let Some(setup) = setup {
+    fn settle(&mut self, now: Instant, polled: Polled, last: bool) {
+        self.engine.settle(now, polled, last);
+        (self.polled, self.unfinished) = (now, polled == Polled::Reported);
+        if let Some(setup) = self.engine.take_setup() {
+            self.unfinished = polled != Polled::Failed;
             // Only a rate can be refused, and `sized` has seen this one accepted.
             _ = self.phy.configure(setup.rate, setup.sequence);
             if setup.sio {
                 self.phy.enter_sio();
             }
         }
-        self.polled = now;
-        self.unfinished = outcome
-            .as_ref()
-            .is_ok_and(|reported| *reported || setup.is_some());
-        self.unfinished && !last
     }
 
     /// Takes one report from the transceiver, if it has any.
-    #[inline]
-    fn step(&mut self, now: Instant) -> Result<bool, Error<P::BusError>> {
+    #[inline(never)]
+    fn step(&mut self, now: Instant) -> Result<Polled, Error<P::BusError>> {
         match self.phy.poll(now)? {
             Some(DeviceEvent::Message(message)) => {
                 if let Some(reply) = self.engine.receive(message) {
@@ -109,9 +104,9 @@ impl<P: DevicePhy, const ISDU: usize, const EVENTS: usize> Device<P, ISDU, EVENT
                 }
             }
             Some(event) => self.engine.notify(now, event),
-            None => return Ok(false),
+            None => return Ok(Polled::Nothing),
         }
-        Ok(true)
+        Ok(Polled::Reported)
     }
 
     /// When to [`poll`](Self::poll) even without an interrupt. Ask again after each poll, and after
@@ -121,10 +116,7 @@ impl<P: DevicePhy, const ISDU: usize, const EVENTS: usize> Device<P, ISDU, EVENT
         if self.unfinished {
             return self.polled;
         }
-        let phy = self.phy.deadline();
-        self.engine
-            .deadline()
-            .map_or(phy, |engine| engine.earlier(phy))
+        self.engine.deadline_before(self.phy.deadline())
     }
 
     /// Answers a waiting parameter request, and tells whether the [`image`](Parameters::image) has
@@ -136,7 +128,7 @@ impl<P: DevicePhy, const ISDU: usize, const EVENTS: usize> Device<P, ISDU, EVENT
         parameters: &mut Parameters<'_, N>,
         application: &mut impl Application,
     ) -> bool {
-        parameters.serve(application, |step| step(&mut self.engine))
+        parameters.serve_in_place(application, &mut self.engine)
     }
 
     /// Sets the input process data and marks it valid. The master gets all of it or none.

@@ -3,7 +3,8 @@
 use iolink_phy::{EncodingError, Page1, Rate, Revision};
 
 use super::ConfigError;
-use super::parameters::{Parameter, check_table};
+use super::engine::{INTERLEAVING, Interleaving, Profile, Switch, switch};
+use super::parameters::{Layout, Parameter};
 use crate::isdu::index;
 
 /// What a device is: its page 1, its rate, its names and its parameters.
@@ -12,17 +13,34 @@ use crate::isdu::index;
 /// checked by the compiler and costs no code. [`check`](Self::check) tells the fault, and so does
 /// every constructor that takes a description.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(C)] // A Cortex-M0 reaches the first 32 octets of a struct in one instruction.
 pub struct Description<'a> {
-    pub(super) page: Page1,
+    fault: Option<ConfigError>,
     pub(super) rate: Rate,
+    pub(super) layout: Layout,
+    pub(super) profile: Profile,
+    pub(super) page: Page1,
     pub(super) compatible: &'static [Page1],
+    pub(super) switch: Option<Switch>,
+    pub(super) interleaving: Option<&'static Interleaving>,
+    pub(super) table: &'a [Parameter<'a>],
     /// The indices from VendorName to FirmwareRevision.
     texts: [Option<&'a str>; 8],
-    pub(super) table: &'a [Parameter<'a>],
-    parameter_octets: usize,
-    pub(super) storage_size: u16,
-    fault: Option<ConfigError>,
+}
+
+#[cfg(feature = "defmt")]
+impl defmt::Format for Description<'_> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(
+            f,
+            "Description {{ page: {}, rate: {}, texts: {}, table: {}, fault: {} }}",
+            self.page,
+            self.rate,
+            self.texts,
+            self.table,
+            self.fault
+        );
+    }
 }
 
 impl<'a> Description<'a> {
@@ -31,15 +49,35 @@ impl<'a> Description<'a> {
     /// A MinCycleTime of 0 leaves the choice to the master.
     #[must_use]
     pub const fn new(page: Page1, rate: Rate) -> Self {
-        Self {
-            page,
-            rate,
-            compatible: &[],
-            texts: [Some(""), None, Some(""), None, None, None, None, None],
-            table: &[],
-            parameter_octets: 0,
-            storage_size: 0,
+        let description = Self {
             fault: page_fault(&page),
+            rate,
+            layout: Layout::EMPTY,
+            profile: Profile::of(&page, false),
+            page,
+            compatible: &[],
+            switch: None,
+            interleaving: None,
+            table: &[],
+            texts: [Some(""), None, Some(""), None, None, None, None, None],
+        };
+        description.with_mode_of(&page)
+    }
+
+    /// Lets a revision 1.1 device with over two octets of process data, both ways together, serve a
+    /// revision 1.0 master. That takes interleaved mode and its code; without it, such a device does
+    /// not enter OPERATE for that master. A page 1 that itself states the mode always has it.
+    #[must_use]
+    pub const fn with_interleaving(mut self) -> Self {
+        self.interleaving = Some(&INTERLEAVING);
+        self.profile = Profile::of(&self.page, true);
+        self
+    }
+
+    const fn with_mode_of(self, page: &Page1) -> Self {
+        match page.operate_sequence() {
+            Ok(sequence) if sequence.is_interleaved() => self.with_interleaving(),
+            _ => self,
         }
     }
 
@@ -92,13 +130,13 @@ impl<'a> Description<'a> {
         self.with_text(index::FIRMWARE_REVISION, text)
     }
 
-    /// Declares the application's parameters. An entry for a standard index above 3 takes the
-    /// place of the stack's own answer.
+    /// Declares the application's parameters, and those of the standard's optional indices that the
+    /// device has. An entry for one of the texts takes the place of the one given here.
     #[must_use]
     pub const fn with_parameters(mut self, table: &'a [Parameter<'a>]) -> Self {
         self.table = table;
-        match check_table(table) {
-            Ok(sizes) => (self.parameter_octets, self.storage_size) = sizes,
+        match Layout::of(table) {
+            Ok(layout) => self.layout = layout,
             Err(fault) => self.note(Some(fault)),
         }
         self
@@ -109,11 +147,13 @@ impl<'a> Description<'a> {
     #[must_use]
     pub const fn with_compatible(mut self, mut pages: &'static [Page1]) -> Self {
         self.compatible = pages;
+        self.switch = Some(switch);
         if pages.len() > u8::MAX as usize {
             self.note(Some(ConfigError::Capacity));
         }
         while let [page, rest @ ..] = pages {
             self.note(page_fault(page));
+            self = self.with_mode_of(page);
             pages = rest;
         }
         self
@@ -133,7 +173,7 @@ impl<'a> Description<'a> {
     /// The capacity that [`Parameters`](super::Parameters) needs for this description.
     #[must_use]
     pub const fn parameter_octets(&self) -> usize {
-        self.parameter_octets
+        self.layout.octets
     }
 
     pub(super) fn text(&self, index: u16) -> Option<&'a str> {

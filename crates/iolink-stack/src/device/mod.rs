@@ -63,12 +63,20 @@
 //! }
 //! ```
 //!
+//! # What costs flash only when it is asked for
+//!
+//! Make the [`Description`] in a `const`, and the compiler checks it. Firmware then links no code
+//! for kinds of parameter that its table lacks, for the optional status indices
+//! ([`Parameter::device_status`] and its like), for [other identities](Description::with_compatible)
+//! or for [interleaved mode](Description::with_interleaving).
+//!
 //! # What rests on no confirmed source
 //!
 //! | Matter | Here |
 //! |---|---|
 //! | A silent master | The output data is invalid after four cycles, until data comes again. |
 //! | A message with a bad parity or checksum | No answer; the state is kept. |
+//! | In SIO, any message but the read of MinCycleTime | No answer. |
 //! | An unimplemented page address | Reads 0. |
 //! | Interleaved data of odd length | Padded with a final 0. |
 //! | Interleaved data in another order than all in, then all out | Dropped, or marked invalid. |
@@ -86,6 +94,7 @@ pub mod asynch;
 mod blocking;
 mod description;
 mod engine;
+mod pad;
 mod parameters;
 mod status;
 mod unconfirmed;

@@ -64,21 +64,6 @@ pub struct Status {
     pub chip_resets: u16,
 }
 
-impl Status {
-    pub(super) const NEW: Self = Self {
-        state: LinkState::Sio,
-        last_command: None,
-        cycle_time: None,
-        faults: Faults::empty(),
-        messages: 0,
-        checksum_errors: 0,
-        type_errors: 0,
-        timing_errors: 0,
-        phy_errors: 0,
-        chip_resets: 0,
-    };
-}
-
 /// Why a device cannot be made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

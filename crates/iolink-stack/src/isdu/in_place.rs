@@ -1,41 +1,55 @@
-//! Builds a response around data that is already in the buffer, so that one buffer is enough.
+//! Turns a request into its response within one buffer.
 
-use super::{ErrorType, MAX_LEN, MAX_SHORT_LEN, NEGATIVE, POSITIVE, READ, xor};
+use core::ops::Range;
+
+use super::{ErrorType, MAX_SHORT_LEN, NEGATIVE, POSITIVE, READ, Request, split, xor};
+
+/// Reads a whole request whose length and checksum are known to be right.
+#[inline(never)]
+pub(crate) fn open_request(whole: &[u8]) -> Option<Request<'_>> {
+    let (service, body) = split(whole).ok()?;
+    Request::from_parts(service, body).ok()
+}
 
 /// Where the data of a response goes.
-pub(crate) fn data_area(buffer: &mut [u8; MAX_LEN]) -> &mut [u8] {
-    let [_, _, data @ .., _, _, _, _] = buffer;
-    data
+#[inline]
+pub(crate) fn data_area(buffer: &mut [u8]) -> &mut [u8] {
+    match buffer {
+        [_, _, data @ .., _] => data,
+        _ => &mut [],
+    }
 }
 
-/// The length of a response with `data_len` octets of data.
-pub(crate) fn response_len(data_len: usize) -> usize {
-    data_len.saturating_add(if data_len > MAX_SHORT_LEN - 2 { 3 } else { 2 })
-}
-
-/// Completes the response to a read or a write. A success has the length of the data.
-pub(crate) fn seal_response(
-    buffer: &mut [u8; MAX_LEN],
+/// Completes the response to a read or a write, and tells where it lies. A success has the length
+/// of the data in the [`data_area`].
+#[inline(never)]
+pub(crate) fn seal_response<const N: usize>(
+    buffer: &mut [u8; N],
     read: bool,
-    outcome: Result<usize, ErrorType>,
-) -> &[u8] {
+    outcome: Result<u16, ErrorType>,
+) -> Range<usize> {
+    let [first, second, code, additional, ..] = buffer.as_mut_slice() else {
+        return 0..0;
+    };
     let (service, data_len) = match outcome {
-        Ok(len) => (POSITIVE, len),
+        Ok(len) => (POSITIVE, usize::from(len)),
         Err(error) => {
-            [buffer[2], buffer[3]] = error.0.to_be_bytes();
+            [*code, *additional] = error.0.to_be_bytes();
             (NEGATIVE, 2)
         }
     };
     let service = service | if read { READ } else { 0 };
-    let len = response_len(data_len);
-    let short = len <= MAX_SHORT_LEN;
-    buffer[0] = service | 1;
-    buffer[1] = len as u8 | if short { service } else { 0 };
-    let response = buffer
-        .get_mut(short.into()..data_len.saturating_add(3))
-        .unwrap_or_default();
-    if let [octets @ .., check] = response {
+    let end = data_len + 3;
+    // Without an ExtLength, the response starts one octet later.
+    let start = if end <= MAX_SHORT_LEN + 1 {
+        *second = service | (end as u8).wrapping_sub(1);
+        1
+    } else {
+        (*first, *second) = (service | 1, end as u8);
+        0
+    };
+    if let Some([octets @ .., check]) = buffer.get_mut(start..end) {
         *check = xor(octets);
     }
-    response
+    start..end
 }

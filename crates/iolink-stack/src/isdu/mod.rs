@@ -16,7 +16,7 @@ mod in_place;
 
 pub(crate) use client::{open_response, seal_request};
 pub use codes::{ErrorType, StorageCommand, StorageState, SystemCommand, index, storage};
-pub(crate) use in_place::{data_area, response_len, seal_response};
+pub(crate) use in_place::{data_area, open_request, seal_response};
 
 /// The most octets of data in one ISDU.
 pub const MAX_DATA_LEN: usize = 232;
@@ -107,6 +107,12 @@ fn open(octets: &[u8]) -> Result<(u8, &[u8]), FormatError> {
     if xor(whole) != 0 {
         return Err(FormatError::Checksum);
     }
+    split(whole)
+}
+
+/// The same for a whole ISDU that has been checked.
+#[inline]
+fn split(whole: &[u8]) -> Result<(u8, &[u8]), FormatError> {
     match whole {
         [first, _, body @ .., _] if whole.len() > MAX_SHORT_LEN => Ok((first & 0xF0, body)),
         [first, body @ .., _] => Ok((first & 0xF0, body)),
@@ -192,14 +198,21 @@ impl<'a> Request<'a> {
     /// [`FormatError::Length`], [`FormatError::Checksum`] or [`FormatError::Service`].
     pub fn parse(octets: &'a [u8]) -> Result<Self, FormatError> {
         let (service, body) = open(octets)?;
-        let (index, subindex, data) = match (service & !READ, body) {
-            (0x10, [low, data @ ..]) => ([0, *low], 0, data),
-            (0x20, [low, subindex, data @ ..]) => ([0, *low], *subindex, data),
-            (0x30, [high, low, subindex, data @ ..]) => ([*high, *low], *subindex, data),
-            (0x10 | 0x20 | 0x30, _) => return Err(FormatError::Length),
-            _ => return Err(FormatError::Service),
+        Self::from_parts(service, body)
+    }
+
+    #[inline]
+    fn from_parts(service: u8, mut data: &'a [u8]) -> Result<Self, FormatError> {
+        // The number of octets that index and subindex take.
+        let form @ 1..=3 = (service & !READ) >> 4 else {
+            return Err(FormatError::Service);
         };
-        let index = u16::from_be_bytes(index);
+        let mut field = |present: bool| match present {
+            true => data.split_off_first().copied().ok_or(FormatError::Length),
+            false => Ok(0),
+        };
+        let index = u16::from(field(form == 3)?) << 8 | u16::from(field(true)?);
+        let subindex = field(form > 1)?;
         match (service & READ, data.len()) {
             (0, ..=MAX_DATA_LEN) => Ok(Self::write(index, subindex, data)),
             (_, 0) => Ok(Self::read(index, subindex)),

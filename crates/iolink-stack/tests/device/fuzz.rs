@@ -109,7 +109,11 @@ proptest! {
                 5 | 6 => _ = fitting(&mut bench, 0x20, &[0x95 + octet % 6; 33]),
                 7 => _ = fitting(&mut bench, 0x20, &[0x99; 33]),
                 8..=10 => _ = fitting(&mut bench, [0x70, 0x61, 0x62, 0xF0, 0xE1, 0xC0, 0x40][usize::from(octet % 7)], &data),
-                _ => prop_assert!(fitting(&mut bench, octet, &data).is_some() || bench.state() == LinkState::Silent),
+                _ => {
+                    let answered = fitting(&mut bench, octet, &data).is_some();
+                    let deaf = bench.state() == LinkState::Sio && octet != 0xA2;
+                    prop_assert!(answered || deaf || bench.state() == LinkState::Silent);
+                }
             }
             prop_assert!(bench.engine.output().is_none() || bench.state() == LinkState::Operate);
         }

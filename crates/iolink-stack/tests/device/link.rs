@@ -252,13 +252,14 @@ fn takes_on_a_compatible_identity_and_keeps_it_across_power_cycles() {
     assert!(bench.idle().invalid, "data of the other length");
     assert!(bench.serve());
 
-    let mut next: Bench = Bench::of(description);
+    let mut next: Bench = Bench::in_sio(description);
     next.parameters.load(&bench.application.saved[0]).unwrap();
     next.serve();
-    assert_eq!(next.octet(0xAB), 9);
+    assert_eq!((next.octet(0xA2), next.octet(0xAB)), (0x17, 9));
     next.start(0, 1);
     next.system(0x82).unwrap();
-    assert_eq!((next.state(), next.octet(0xAB)), (LinkState::Sio, 0x76));
+    assert_eq!(next.state(), LinkState::Sio);
+    assert_eq!((next.octet(0xA2), next.octet(0xAB)), (0x17, 0x76));
 }
 
 #[test]
@@ -294,4 +295,90 @@ fn a_brief_fault_is_taken_once_and_a_chip_reset_ends_in_sio() {
         (LinkState::Sio, Faults::OVERTEMPERATURE, 1)
     );
     assert_eq!(bench.engine.output(), None);
+}
+
+#[test]
+fn in_sio_only_the_probe_is_answered() {
+    let mut bench: Bench = Bench::in_sio(describe(page(0x11, 0x01, 0, 0)));
+    for mc in [0xF1, 0xA3, 0x20, 0x80] {
+        bench.engine.take_setup();
+        assert_eq!(
+            bench.try_send(mc, &[0x99; 1][..usize::from(mc < 0x80)]),
+            None
+        );
+        assert!(bench.engine.take_setup().unwrap().sio);
+    }
+    assert_eq!(bench.raw(&hex("A2 00")), Some(hex("17 1B")));
+    assert_eq!(bench.state(), LinkState::Startup);
+}
+
+#[test]
+fn a_wrong_type_leads_from_operate_to_startup_and_to_the_safe_state() {
+    let mut bench = Bench::operate();
+    bench.command(0x98);
+    assert_eq!(bench.raw(&message(0xF1, 1, &[])), None);
+    assert_eq!(
+        (bench.state(), bench.engine.output()),
+        (LinkState::Startup, None)
+    );
+    assert_eq!(bench.raw(&hex("A2 00")), Some(hex("17 1B")));
+}
+
+/// Some transceivers report no wake-up. The new master's first probe has the wrong type.
+#[test]
+fn a_master_that_starts_over_unannounced_inherits_nothing() {
+    let start_over = |bench: &mut Bench| {
+        bench.shape(0, 1, &[]);
+        assert_eq!(bench.try_send(0xA2, &[]), None);
+        bench.octet(0xA2);
+    };
+    let mut bench = Bench::new(page(0x11, 0x0B, 0x10, 0));
+    bench.command(0x95);
+    identify(&mut bench, 0x10, [0, 1, 0x76]);
+    bench.run(2, 1, &[]);
+    start_over(&mut bench);
+    assert_eq!((bench.octet(0xA1), bench.octet(0xA4)), (0, 0x11));
+
+    bench.command(0x95);
+    bench.run(2, 2, &[]);
+    start_over(&mut bench);
+    bench.run(2, 1, &[]);
+    assert_eq!(
+        bench.octet(0xA2),
+        0x17,
+        "Table A.9, for want of MasterIdent"
+    );
+}
+
+#[test]
+fn a_repeated_operate_command_keeps_the_revision_of_the_master() {
+    let mut bench = Bench::new(page(0x11, 0x0B, 0x10, 0));
+    bench.command(0x95);
+    bench.command(0x99);
+    assert_eq!(bench.try_send(0x20, &[0x99]), None);
+    bench.command(0x99);
+    bench.shape(2, 2, &[]);
+    assert_eq!(bench.octet(0xA2), 0x17);
+}
+
+#[test]
+fn a_device_that_cannot_act_as_revision_1_0_goes_on_reporting_its_own() {
+    // Table A.9 has no row for the first, and the second would need interleaved mode.
+    for page in [page(0x11, 0x0C, 0, 0), page(0x11, 0x0A, 0x83, 0)] {
+        let mut bench: Bench = Bench::of(Description::new(page, Rate::Com2));
+        assert_eq!(identify(&mut bench, 0x10, [0, 1, 0x76])[0], 0x11);
+        bench.run(1, 2, &[]);
+        assert_eq!(bench.try_send(0xF1, &[]), None);
+    }
+}
+
+#[test]
+fn a_page_that_states_interleaved_mode_has_it_unasked() {
+    let mut bench: Bench = Bench::of(Description::new(page(0x10, 0, 0x82, 0), Rate::Com2));
+    bench.engine.set_input(&[1, 2, 3]).unwrap();
+    bench.run(1, 2, &[]);
+    assert_eq!(
+        [0x80, 0x82].map(|mc| bench.send(mc, &[]).data),
+        [[1, 2], [3, 0]]
+    );
 }

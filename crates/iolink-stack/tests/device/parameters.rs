@@ -1,7 +1,8 @@
 //! Single parameters, blocks and system commands.
 
-use iolink_stack::device::LinkState;
+use iolink_stack::device::{Description, LinkState};
 use iolink_stack::isdu::ErrorType;
+use iolink_stack::phy::Rate;
 
 use crate::script::{Bench, describe, hex, page};
 
@@ -261,6 +262,9 @@ fn back_to_box_is_silent_until_a_power_cycle() {
         (None, LinkState::Silent)
     );
     assert_eq!(bench.engine.deadline(), None);
+    bench.engine.take_setup();
+    assert_eq!(bench.try_send(0xA2, &[]), None);
+    assert!(bench.engine.take_setup().unwrap().sio);
     let fresh = Bench::preoperate();
     assert!(
         fresh
@@ -298,4 +302,24 @@ fn access_locks_are_obeyed() {
         (Ok(vec![6]), Err(0x8023))
     );
     assert_eq!(bench.write(0x42, 0, &[1]), Ok(()));
+}
+
+#[test]
+fn a_block_cannot_be_committed_once_fallback_has_begun() {
+    let mut bench = Bench::preoperate();
+    stage(&mut bench);
+    bench.command(0x5A);
+    assert_eq!((bench.system(0x04), threshold(&bench)), (Err(0x8036), 500));
+}
+
+#[test]
+fn an_optional_index_that_is_not_declared_is_absent_for_reads_and_writes() {
+    let mut bench: Bench = Bench::of(Description::new(page(0x11, 0x01, 0x10, 0), Rate::Com2));
+    bench.start(0, 1);
+    for index in [0x11, 0x20, 0x24, 0x25, 0x28, 0x29] {
+        assert_eq!(
+            (bench.read(index, 0), bench.write(index, 0, &[0])),
+            (Err(0x8011), Err(0x8011))
+        );
+    }
 }

@@ -92,6 +92,14 @@ fn output_outlasts_two_retries_but_not_a_silent_master() {
     assert_eq!(bench.engine.output(), None);
 }
 
+#[test]
+fn output_is_stale_after_a_pause_of_over_half_the_clock() {
+    let mut bench = Bench::operate();
+    bench.command(0x98);
+    bench.wait_us(37 * 60_000_000);
+    assert_eq!(bench.engine.output(), None);
+}
+
 fn interleaved(revision: u8, pd_in: u8, pd_out: u8) -> Bench {
     let mut bench = Bench::new(page(revision, 0x01, 0x80 + pd_in - 1, 0x80 + pd_out - 1));
     bench.command(0x95);

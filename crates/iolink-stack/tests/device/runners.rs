@@ -146,6 +146,7 @@ impl Fake {
     }
 
     fn to_operate(&self) {
+        self.queue(0xA2, 0, "");
         self.queue(0x20, 0, "95");
         self.queue(0x21, 0, "17");
         self.queue(0x20, 0, "99");
@@ -171,7 +172,7 @@ fn behaves(fake: &Fake, mut turn: impl FnMut(bool) -> (Status, Option<Vec<u8>>))
     let (status, output) = turn(false);
     assert_eq!(
         (status.state, status.messages, output),
-        (LinkState::Operate, 4, Some(vec![0xAB]))
+        (LinkState::Operate, 5, Some(vec![0xAB]))
     );
     assert_eq!(fake.last_reply(), hex("12 34 00"));
 
@@ -355,10 +356,12 @@ fn a_run_cancelled_in_its_reply_still_carries_the_command_out() {
     let (fake, mut state): (_, State) = (Fake::default(), State::new());
     let (mut runner, device) =
         asynch::new(&mut state, fake.clone(), fake.clone(), &DESCRIPTION).unwrap();
+    fake.queue(0xA2, 0, "");
+    _ = step(pin!(runner.run()));
     fake.set(|line| line.slow_reply = true);
     fake.queue(0x20, 0, "9A");
     _ = step(pin!(runner.run()));
-    assert_eq!(device.status().state, LinkState::Sio);
+    assert_eq!(device.status().state, LinkState::Startup);
     _ = step(pin!(runner.run()));
     assert_eq!(device.status().state, LinkState::Preoperate);
 }
@@ -379,4 +382,17 @@ fn a_broken_interrupt_pin_is_polled_without_spinning() {
     fake.pass_us(1_000);
     _ = step(run.as_mut());
     assert_eq!(fake.last_reply(), hex("17 00"));
+}
+
+#[test]
+fn a_message_that_has_waited_past_the_timeout_does_not_renew_the_output() {
+    let fake = Fake::default();
+    let mut device = Device::new(fake.clone(), &DESCRIPTION).unwrap();
+    fake.to_operate();
+    device.poll(Instant::from_us(0)).unwrap();
+    for (us, output) in [(9_200, None), (11_500, Some(&[0xCD][..]))] {
+        fake.queue(0xF1, 2, "CD");
+        device.poll(Instant::from_us(us)).unwrap();
+        assert_eq!(device.output(), output);
+    }
 }

@@ -64,6 +64,11 @@ pub const fn page(revision: u8, capability: u8, pd_in: u8, pd_out: u8) -> Page1 
 
 pub const TABLE: &[Parameter] = &[
     Parameter::access_locks(),
+    Parameter::error_count(),
+    Parameter::device_status(),
+    Parameter::detailed_device_status(),
+    Parameter::process_data_input(),
+    Parameter::process_data_output(),
     Parameter::text(0x18, 16, "***").stored(),
     Parameter::unsigned(0x40, 16, 500)
         .with_limits(50, 4000)
@@ -99,6 +104,7 @@ pub const TABLE: &[Parameter] = &[
 
 pub const fn describe(page: Page1) -> Description<'static> {
     Description::new(page, Rate::Com2)
+        .with_interleaving()
         .with_vendor_name("Acme")
         .with_product_name("Probe")
         .with_parameters(TABLE)
@@ -189,8 +195,15 @@ impl Bench {
 }
 
 impl<const ISDU: usize, const EVENTS: usize> Bench<ISDU, EVENTS> {
-    /// The clock is about to wrap.
+    /// Just woken.
     pub fn of(description: Description<'static>) -> Self {
+        let mut bench = Self::in_sio(description);
+        bench.wake();
+        bench
+    }
+
+    /// The clock is about to wrap.
+    pub fn in_sio(description: Description<'static>) -> Self {
         Self {
             engine: Engine::sized(&description).unwrap(),
             parameters: Parameters::new(Box::leak(Box::new(description))).unwrap(),

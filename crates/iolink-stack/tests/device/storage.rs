@@ -159,3 +159,26 @@ fn an_image_of_another_table_is_refused() {
         Err(ImageError::Value)
     );
 }
+
+#[test]
+fn the_command_reads_back() {
+    let mut bench = Bench::preoperate();
+    for command in [1, 2, 3, 4, 5] {
+        bench.write(3, 1, &[command]).unwrap();
+        assert_eq!(bench.read(3, 1), Ok(vec![command]));
+    }
+}
+
+#[test]
+fn locked_data_storage_keeps_its_upload_flag() {
+    let mut bench = Bench::preoperate();
+    bench.system(0x05).unwrap();
+    bench.write(0x0C, 0, &[0, 2]).unwrap();
+    for command in 1..=4 {
+        assert_eq!(bench.write(3, 1, &[command]), Err(0x8023));
+    }
+    assert_eq!(
+        (bench.write(3, 1, &[5]), bench.read(3, 2)),
+        (Ok(()), Ok(vec![0x86]))
+    );
+}

@@ -1,24 +1,25 @@
 //! The event queue, and the event memory (7.3.8) as a window on it.
 
-use iolink_phy::Instant;
+use iolink_phy::driver::copy;
 
-use crate::device::{DataError, alarm::Alarm};
-use crate::event::{Event, EventCode, Mode, Qualifier, SLOTS, Severity};
+use crate::device::DataError;
+use crate::event::{Event, Mode, SLOTS};
 
-/// The least time from the master's confirmation of an "appears" to the next "disappears".
-const APPEARANCE_US: u32 = 50_000;
+/// The most entries of DetailedDeviceStatus.
+pub(in crate::device) const MAX_EVENTS: usize = 64;
 
-type Entry = [u8; 3];
+/// An event as it lies in the event memory.
+pub(in crate::device) type Entry = [u8; 3];
 
 fn is(entry: &Entry, mode: Mode) -> bool {
     entry[0] >> 6 == mode as u8
 }
 
 /// In order: conditions that the master knows to be active, then events that it has yet to confirm.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)]
-pub(in crate::device) struct Events<const N: usize> {
+pub(in crate::device) struct Events<Entries: ?Sized> {
     len: u8,
     confirmed: u8,
     /// How many events after the confirmed ones are in the event memory.
@@ -26,12 +27,10 @@ pub(in crate::device) struct Events<const N: usize> {
     /// Whether the master has seen those, which fixes them until it confirms.
     frozen: bool,
     pub error_count: u16,
-    /// Until when a "disappears" has to wait.
-    pub(super) hold: Alarm,
-    entries: [Entry; N],
+    entries: Entries,
 }
 
-impl<const N: usize> Events<N> {
+impl<const N: usize> Events<[Entry; N]> {
     pub const fn new() -> Self {
         Self {
             len: 0,
@@ -39,21 +38,20 @@ impl<const N: usize> Events<N> {
             offered: 0,
             frozen: false,
             error_count: 0,
-            hold: Alarm::OFF,
             entries: [[0; 3]; N],
         }
     }
 
     fn entries(&self) -> &[Entry] {
-        self.entries.get(..self.len.into()).unwrap_or_default()
+        self.entries.get(..self.len.into()).unwrap_or(&[])
     }
 
-    /// The position of the "appears" with the code of `entry`, unless a "disappears" follows it.
+    /// The position of the "appears" with this code, unless a "disappears" follows it.
     #[inline(never)]
-    fn appearance(&self, entry: &Entry) -> Option<usize> {
+    fn appearance(&self, high: u8, low: u8) -> Option<usize> {
         let mut found = None;
         for (position, other) in self.entries().iter().enumerate() {
-            if other[1] == entry[1] && other[2] == entry[2] && !is(other, Mode::SingleShot) {
+            if other[1] == high && other[2] == low && !is(other, Mode::SingleShot) {
                 found = is(other, Mode::Appears).then_some(position);
             }
         }
@@ -63,62 +61,59 @@ impl<const N: usize> Events<N> {
     /// The entry at `position`, if it is a condition that lasts.
     pub fn active(&self, position: usize) -> Option<&Entry> {
         let entry = self.entries.get(position)?;
-        (self.appearance(entry) == Some(position)).then_some(entry)
+        (self.appearance(entry[1], entry[2]) == Some(position)).then_some(entry)
     }
 
     /// Drops a confirmed entry.
+    #[inline(never)]
     fn remove(&mut self, position: usize) {
         let mut carried = [0; 3];
-        for entry in self.entries.iter_mut().skip(position).rev() {
+        let later = self.entries.get_mut(position..).unwrap_or_default();
+        for entry in later.iter_mut().rev() {
             core::mem::swap(entry, &mut carried);
         }
         self.len = self.len.wrapping_sub(1);
         self.confirmed = self.confirmed.wrapping_sub(1);
     }
 
+    #[inline(never)]
     pub(super) fn raise(&mut self, event: Event) -> Result<(), DataError> {
-        let entry = event.to_octets();
-        let (mode, severity) = match (event.qualifier.mode(), event.qualifier.severity()) {
-            (Some(mode), Some(severity))
-                if mode == Mode::SingleShot || severity != Severity::Notification =>
-            {
-                (mode, severity)
-            }
-            _ => return Err(DataError::EventQualifier),
-        };
-        match (mode, self.appearance(&entry)) {
-            (Mode::Appears, Some(_)) => return Ok(()),
-            (Mode::Disappears, Some(position)) if position < self.confirmed.into() => {
+        let entry @ [qualifier, high, low] = event.to_octets();
+        // Mode and severity. A notification can only be a single shot.
+        let kind = qualifier >> 4;
+        match (kind, self.appearance(high, low)) {
+            (0b11_10 | 0b11_11, Some(_)) => return Ok(()),
+            (0b10_10 | 0b10_11, Some(position)) if position < self.confirmed.into() => {
                 self.remove(position);
             }
-            _ => {}
+            (0b01_01..=0b01_11 | 0b10_10 | 0b10_11 | 0b11_10 | 0b11_11, _) => {}
+            _ => return Err(DataError::EventQualifier),
         }
         let slot = self.entries.get_mut(usize::from(self.len));
         *slot.ok_or(DataError::EventQueueFull)? = entry;
         self.len = self.len.wrapping_add(1);
-        if severity == Severity::Error && mode != Mode::Disappears {
+        if matches!(kind, 0b01_11 | 0b11_11) {
             self.error_count = self.error_count.saturating_add(1);
         }
         Ok(())
     }
 
-    /// Fills the event memory unless it is frozen, and tells whether anything is in it.
-    pub(super) fn offer(&mut self) -> bool {
-        if N > 0 && !self.frozen {
-            let mut hold = self.hold.is_set();
-            let waiting = self
-                .entries()
-                .iter()
-                .skip(self.confirmed.into())
-                .take(SLOTS);
-            self.offered = waiting
-                .take_while(|entry| {
-                    hold |= is(entry, Mode::Appears);
-                    !(hold && is(entry, Mode::Disappears))
-                })
-                .count() as u8;
+    /// Fills the event memory unless it is frozen, and tells whether anything is in it. A
+    /// "disappears" waits while there is a `hold`, and behind an "appears".
+    #[inline(never)]
+    pub(super) fn offer(&mut self, mut hold: bool) -> bool {
+        if !self.frozen {
+            let mut count = 0;
+            while count < SLOTS
+                && let Some(entry) = self.entries().get(usize::from(self.confirmed) + count)
+                && !(hold && is(entry, Mode::Disappears))
+            {
+                hold |= is(entry, Mode::Appears);
+                count += 1;
+            }
+            self.offered = count as u8;
         }
-        N > 0 && self.offered > 0
+        self.offered > 0
     }
 
     /// Fixes the event memory, and gives one bit for each filled slot.
@@ -140,26 +135,25 @@ impl<const N: usize> Events<N> {
         octet.copied().unwrap_or(0)
     }
 
+    /// Takes the master's confirmation, and tells whether an "appears" was among the events.
+    ///
     /// Only events that the master has seen count as confirmed, so a repeated confirmation cannot
     /// take later ones with it.
-    pub(super) fn confirm(&mut self, now: Instant) {
-        if N == 0 || !core::mem::take(&mut self.frozen) {
-            return;
-        }
-        let known = self.confirmed.into();
-        self.confirmed = self.confirmed.wrapping_add(self.offered);
-        for position in (0..self.confirmed.into()).rev() {
-            let appears = self
-                .entries
-                .get(position)
-                .is_some_and(|e| is(e, Mode::Appears));
-            if appears && position >= known {
-                self.hold = Alarm::at(now.after_us(APPEARANCE_US));
-            }
-            if self.active(position).is_none() {
-                self.remove(position);
+    #[inline(never)]
+    pub(super) fn confirm(&mut self) -> bool {
+        let mut appeared = false;
+        if N > 0 && core::mem::take(&mut self.frozen) {
+            for _ in 0..self.offered {
+                let position = usize::from(self.confirmed);
+                self.confirmed = self.confirmed.wrapping_add(1);
+                let entry = self.entries.get(position);
+                appeared |= entry.is_some_and(|entry| is(entry, Mode::Appears));
+                if self.active(position).is_none() {
+                    self.remove(position);
+                }
             }
         }
+        appeared
     }
 
     /// A master that starts over is told everything again.
@@ -167,21 +161,13 @@ impl<const N: usize> Events<N> {
         (self.confirmed, self.frozen) = (0, false);
     }
 
-    /// DeviceStatus (Table B.13), from the gravest condition that lasts.
-    pub fn device_status(&self) -> u8 {
-        let grade =
-            |&[qualifier, high, low]: &Entry| match EventCode(u16::from_be_bytes([high, low])) {
-                _ if Qualifier(qualifier).severity() == Some(Severity::Error) => 4,
-                EventCode::SIMULATION => 3,
-                EventCode::BATTERY_LOW
-                | EventCode::CLEAN
-                | EventCode::REFILL
-                | EventCode::REPLACE_PARTS => 1,
-                _ => 2,
-            };
-        (0..N)
-            .filter_map(|position| self.active(position))
-            .map(grade)
-            .fold(0, u8::max)
+    /// Becomes a copy of a queue that is no larger, and gives that one's capacity.
+    pub fn load(&mut self, other: &Events<[Entry]>) -> usize {
+        (self.len, self.error_count) = (other.len, other.error_count);
+        copy(
+            self.entries.as_flattened_mut(),
+            other.entries.as_flattened(),
+        );
+        other.entries.len()
     }
 }

@@ -2,162 +2,138 @@
 
 use core::ops::Range;
 
-use iolink_phy::{Cks, MAX_PD_LEN, MSequence, driver::copy};
+use iolink_phy::{Cks, MAX_PD_LEN, MSequence};
 
-use crate::device::unconfirmed::FILLER;
+use crate::device::pad::pad;
 
 /// Where the input data lives, whatever the sequence.
-const INPUT: usize = 33;
-/// The octets of process data in one interleaved message.
-pub(super) const PAIR: usize = 2;
+pub(super) const INPUT: usize = 33;
+/// The whole words that hold every reply with up to 2 on-request octets and 6 of input data.
+const SHORT: Range<usize> = 28..40;
+
+/// The octets of a [`Frame`], aligned so that they are copied by the word.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(align(4))]
+pub(in crate::device) struct Octets(pub [u8; INPUT + MAX_PD_LEN + 1]);
 
 /// `[OD][PD in][CKS]` in one buffer; the reply to a write is its tail.
 ///
 /// The on-request data ends where the input data starts. A sequence without input data has its CKS
-/// just before that place instead, so the input data is never moved. In interleaved mode that
-/// leaves 30 octets free at the front, which hold the value that is on its way: first the input,
-/// then the output.
+/// just before that place instead, so the input data is never moved.
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)] // A Cortex-M0 reaches the first 32 octets of a struct in one instruction.
 pub(super) struct Frame {
     od_start: u8,
     od_end: u8,
-    cks: u8,
-    /// How many octets at the start of the on-request data may be other than zero.
-    od_used: u8,
-    octets: [u8; INPUT + MAX_PD_LEN + 1],
+    end: u8,
+    pub input_len: u8,
+    pub octets: Octets,
 }
 
 impl Frame {
+    /// A frame that gives no reply until it is shaped.
     pub const fn new() -> Self {
-        let cks = INPUT as u8 - 1;
         Self {
-            od_start: cks - 1,
-            od_end: cks,
-            cks,
-            od_used: 0,
-            octets: [0; _],
+            od_start: 0,
+            od_end: 0,
+            end: 0,
+            input_len: 0,
+            octets: Octets([0; _]),
         }
     }
 
     pub fn shape(&mut self, sequence: MSequence) {
         let pd_len = sequence.pd_in_len() as u8;
         self.od_end = INPUT as u8 - u8::from(pd_len == 0);
-        self.od_used = sequence.od_len() as u8;
-        self.od_start = self.od_end.wrapping_sub(self.od_used);
-        self.cks = self.od_end.wrapping_add(pd_len);
+        self.od_start = self.od_end.wrapping_sub(sequence.od_len() as u8);
+        self.end = self.od_end.wrapping_add(pd_len).wrapping_add(1);
+    }
+
+    /// There is no reply until the frame is shaped again.
+    pub fn mute(&mut self) {
+        self.end = 0;
+    }
+
+    /// Undoes [`mute`](Self::mute) for a sequence without input data.
+    pub fn unmute(&mut self) {
+        self.end = INPUT as u8;
+    }
+
+    pub fn is_mute(&self) -> bool {
+        self.end == 0
+    }
+
+    #[inline]
+    fn reply_range(&self, read: bool) -> Range<usize> {
+        let start = if read { self.od_start } else { self.od_end };
+        start.into()..self.end.into()
     }
 
     #[inline]
     pub fn reply(&self, read: bool) -> Option<&[u8]> {
-        let start = if read { self.od_start } else { self.od_end };
-        self.octets
-            .get(usize::from(start)..usize::from(self.cks) + 1)
+        self.octets.0.get(self.reply_range(read))
+    }
+
+    /// A copy of the reply, in `mirror`.
+    #[inline]
+    pub fn copy_reply<'m>(&self, read: bool, mirror: &'m mut Octets) -> Option<&'m [u8]> {
+        let range = self.reply_range(read);
+        if SHORT.start <= range.start && range.end <= SHORT.end {
+            let (to, from) = (mirror.0.get_mut(SHORT)?, self.octets.0.get(SHORT)?);
+            to.copy_from_slice(from);
+        } else {
+            *mirror = self.octets;
+        }
+        mirror.0.get(range)
     }
 
     fn od_range(&self) -> Range<usize> {
         self.od_start.into()..self.od_end.into()
     }
 
+    pub fn od_len(&self) -> usize {
+        self.od_end.wrapping_sub(self.od_start).into()
+    }
+
     pub fn od(&self) -> &[u8] {
-        self.octets.get(self.od_range()).unwrap_or_default()
+        self.octets.0.get(self.od_range()).unwrap_or(&[])
+    }
+
+    /// The first on-request octet, which is all that counts on the page and diagnosis channels.
+    pub fn octet(&self) -> u8 {
+        let octet = self.octets.0.get(usize::from(self.od_start));
+        octet.copied().unwrap_or(0)
     }
 
     /// Sets the on-request data to as much of `data` as fits, and zeros.
     #[inline(never)]
     pub fn set_od(&mut self, data: &[u8]) {
         let range = self.od_range();
-        let od = self.octets.get_mut(range).unwrap_or_default();
-        let used = data.len().min(od.len()) as u8;
-        // The usual sizes are copied faster than memcpy can start.
-        match (od, data) {
-            ([first], [a, ..]) => *first = *a,
-            ([first, second], [a, b, ..]) => (*first, *second) = (*a, *b),
-            (_, []) => {}
-            (od, data) => copy(od, data),
-        }
-        if self.od_used > used {
-            self.clear_od_from(used);
-        }
-        self.od_used = used;
-    }
-
-    /// The same for one octet, which is all that counts on the page and diagnosis channels.
-    #[inline]
-    pub fn set_octet(&mut self, octet: u8) {
-        if let Some(slot) = self.octets.get_mut(usize::from(self.od_start)) {
-            *slot = octet;
-        }
-        if self.od_used > 1 {
-            self.clear_od_from(1);
-        }
-        self.od_used = 1;
-    }
-
-    #[inline(never)]
-    fn clear_od_from(&mut self, used: u8) {
-        let start = usize::from(self.od_start);
-        match self
-            .octets
-            .get_mut(start + usize::from(used)..start + usize::from(self.od_used))
-        {
-            None | Some([]) => {}
-            Some([stale]) => *stale = 0,
-            Some(stale) => stale.fill(0),
+        if let Some(od) = self.octets.0.get_mut(range) {
+            pad(od, data);
         }
     }
 
     pub fn set_cks(&mut self, cks: Cks) {
-        if let Some(slot) = self.octets.get_mut(usize::from(self.cks)) {
+        if let Some(slot) = self.octets.0.get_mut(usize::from(self.end).wrapping_sub(1)) {
             *slot = cks.0;
         }
     }
 
-    pub fn input(&self, len: u8) -> &[u8] {
-        self.octets
-            .get(INPUT..INPUT + usize::from(len))
-            .unwrap_or_default()
+    fn input_range(&self) -> Range<usize> {
+        INPUT..INPUT + usize::from(self.input_len)
+    }
+
+    pub fn input(&self) -> &[u8] {
+        self.octets.0.get(self.input_range()).unwrap_or(&[])
     }
 
     pub fn set_input(&mut self, data: &[u8]) {
-        copy(self.octets.get_mut(INPUT..).unwrap_or_default(), data);
-    }
-
-    /// The free octets of interleaved mode, and the on-request data.
-    pub fn spare_and_pair(&mut self) -> (&mut [u8], &[u8]) {
-        let (spare, rest) = self
-            .octets
-            .split_at_mut_checked(MAX_PD_LEN - PAIR)
-            .unwrap_or_default();
-        (spare, rest.get(..PAIR).unwrap_or_default())
-    }
-
-    /// Holds the present input data for the interleaved reads at offsets above 0.
-    pub fn hold_input(&mut self, len: u8) {
-        if let Some((held, input)) = self.octets.split_at_mut_checked(INPUT) {
-            copy(
-                held,
-                input
-                    .get(PAIR..usize::from(len).min(MAX_PD_LEN))
-                    .unwrap_or_default(),
-            );
+        let range = self.input_range();
+        if let Some(input) = self.octets.0.get_mut(range) {
+            pad(input, data);
         }
-    }
-
-    /// Two octets of input data, `len` in all, for an interleaved read.
-    pub fn input_pair(&self, offset: u8, len: u8) -> [u8; PAIR] {
-        let octet = |position: usize| {
-            let place = if offset == 0 {
-                INPUT + position
-            } else {
-                position.wrapping_sub(PAIR)
-            };
-            match self.octets.get(place) {
-                Some(octet) if position < len.into() => *octet,
-                _ => FILLER,
-            }
-        };
-        [octet(offset.into()), octet(usize::from(offset) + 1)]
     }
 }

@@ -2,24 +2,29 @@
 
 mod events;
 mod frame;
+mod interleaved;
+mod line;
 mod link;
-mod output;
 mod pages;
 mod transfer;
 
-use iolink_phy::{CycleTime, Faults, MSequence, Mc, Page1, Rate};
+use core::ops::Range;
 
-pub(super) use self::events::Events;
-use self::{frame::Frame, output::Output, pages::Pages, transfer::Transfer};
-use super::alarm::Alarm;
+use iolink_phy::{CycleTime, Faults, MSequence, MasterCommand, Mc, Page1, Rate};
+
+pub(super) use self::events::{Entry, Events, MAX_EVENTS};
+pub(super) use self::frame::Octets;
+pub(super) use self::interleaved::{INTERLEAVING, Interleaving};
+pub(super) use self::line::Polled;
+pub(super) use self::link::Link;
+pub(super) use self::pages::{Profile, Switch, switch};
+use self::transfer::Transfer;
 use super::{ConfigError, DEFAULT_EVENTS, DataError, Description, LinkState, Status};
 use crate::event::{Event, EventCode};
-use crate::isdu::{self, SystemCommand};
+use crate::isdu;
 
 /// The smallest ISDU buffer: room for any read request and for a refusal.
 const MIN_ISDU: usize = 8;
-/// The most entries of DetailedDeviceStatus.
-const MAX_EVENTS: usize = 64;
 /// Stands for no read at all, since it is a write.
 const NOTHING: Mc = Mc(0);
 
@@ -37,31 +42,35 @@ pub struct Setup {
 }
 
 /// What has happened that concerns the parameters.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Notices {
-    /// The master has fallen back or started over.
-    pub restarted: bool,
-    /// The master has chosen this identity.
-    pub identity: Option<u8>,
-    /// The master has written this to page 1.
-    pub command: Option<SystemCommand>,
+    pub pending: u8,
+    pub identity: u8,
+    pub command: u8,
 }
 
 impl Notices {
     pub const NONE: Self = Self {
-        restarted: false,
-        identity: None,
-        command: None,
+        pending: 0,
+        identity: 0,
+        command: 0,
     };
+    /// The master has fallen back or started over.
+    pub const RESTARTED: u8 = 1;
+    /// The master has chosen `identity`.
+    pub const IDENTITY: u8 = 2;
+    /// The master has written `command` to page 1.
+    pub const COMMAND: u8 = 4;
 }
 
-/// A restart that waits until the master has its response.
-#[derive(Clone, Copy, Debug)]
+/// What the parameters have yet to tell the engine.
+#[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub(super) struct Restart {
-    pub state: LinkState,
-    pub identity: u8,
+pub(super) struct News {
+    /// The state to go to once the master has its response.
+    pub restart: Option<LinkState>,
+    /// Whether to ask for a backup.
+    pub upload: bool,
 }
 
 /// A device without I/O: messages and time go in, replies and a deadline come out.
@@ -70,8 +79,8 @@ pub(super) struct Restart {
 /// transceiver. By itself it serves tests, tools, and runners of your own.
 ///
 /// `ISDU` is the size of the ISDU buffer: 238 for full-length data, down to 8, or 0 to leave the
-/// service out. `EVENTS` is the number of events, up to 64, that can be active or wait for the
-/// master; 0 leaves the queue out.
+/// service out. A read needs 3 octets more than its data, and a write up to 6. `EVENTS` is the
+/// number of events, up to 64, that can be active or wait for the master; 0 leaves the queue out.
 ///
 /// ```
 /// use iolink_stack::device::{Description, Engine};
@@ -88,42 +97,8 @@ pub(super) struct Restart {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[repr(C)] // What the reply path needs comes first, where a Cortex-M0 reaches it fastest.
 pub struct Engine<const ISDU: usize = { isdu::MAX_LEN }, const EVENTS: usize = DEFAULT_EVENTS> {
-    sequence: MSequence,
-    /// The message that has its reply but has not been acted on.
-    pending: Option<Mc>,
-    /// The read whose answer stands in the frame.
-    staged: Mc,
-    state: LinkState,
-    rate: Rate,
-    setup_changed: bool,
-    /// Whether the master has shown that it is of revision 1.1.
-    modern_master: bool,
-    /// Whether the rules of revision 1.0 apply in OPERATE.
-    legacy: bool,
-    serves_isdu: bool,
-    input_len: u8,
-    input_valid: bool,
-    /// Whether the interleaved value on its way was valid at its start.
-    held_valid: bool,
-    /// Whether output data has taken that value's place.
-    held_lost: bool,
-    /// The validity that a revision 1.0 master has last read, and the one it has confirmed.
-    shown_valid: bool,
-    confirmed_valid: bool,
-    /// The previous message, if it wrote a system command to page 1.
-    page_command: Option<u8>,
-    upload_request: bool,
-    restart: Option<Restart>,
-    notices: Notices,
-    frame: Frame,
-    output: Output,
-    /// When to go back to SIO, after a wake-up or Fallback.
-    sio_at: Alarm,
-    faults_seen: Faults,
-    /// The counts, faults and last command. [`Self::status`] adds the rest.
-    status: Status,
-    pages: Pages,
-    pub(super) events: Events<EVENTS>,
+    pub(super) link: Link,
+    pub(super) events: Events<[Entry; EVENTS]>,
     pub(super) transfer: Transfer<ISDU>,
 }
 
@@ -154,31 +129,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// An engine that is of no use until it is described.
     pub(super) const fn blank() -> Self {
         Self {
-            sequence: MSequence::TYPE_0,
-            pending: None,
-            staged: NOTHING,
-            state: LinkState::Sio,
-            rate: Rate::Com1,
-            setup_changed: true,
-            modern_master: false,
-            legacy: false,
-            serves_isdu: false,
-            input_len: 0,
-            input_valid: false,
-            held_valid: true,
-            held_lost: false,
-            shown_valid: true,
-            confirmed_valid: true,
-            page_command: None,
-            upload_request: false,
-            restart: None,
-            notices: Notices::NONE,
-            frame: Frame::new(),
-            output: Output::new(),
-            sio_at: Alarm::OFF,
-            faults_seen: Faults::empty(),
-            status: Status::NEW,
-            pages: Pages::new(),
+            link: Link::blank(),
             events: Events::new(),
             transfer: Transfer::new(),
         }
@@ -197,11 +148,15 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(never)]
     pub(super) fn describe(&mut self, description: &Description<'_>) {
-        self.rate = description.rate;
-        self.pages.describe(description);
-        self.adopt(0);
+        let link = &mut self.link;
+        (link.own, link.rate) = (description.page, description.rate);
+        (link.compatible, link.switch) = (description.compatible, description.switch);
+        link.interleaving = description.interleaving;
+        link.take_on(&description.profile);
+        self.restart(LinkState::Sio);
+        self.link.notices.pending = 0;
     }
 
     /// Sets the input process data and marks it valid. The master gets all of it or none.
@@ -209,30 +164,29 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// # Errors
     /// [`DataError::InputLength`].
     pub fn set_input(&mut self, data: &[u8]) -> Result<(), DataError> {
-        if data.len() != self.input_len.into() {
+        let link = &mut self.link;
+        if data.len() != link.frame.input_len.into() {
             return Err(DataError::InputLength);
         }
-        self.frame.set_input(data);
-        if !core::mem::replace(&mut self.input_valid, true) {
-            self.refresh_cks();
+        link.frame.set_input(data);
+        if !core::mem::replace(&mut link.input_valid, true) {
+            link.refresh_cks();
         }
         Ok(())
     }
 
     /// Marks the input process data invalid until it is next set. It also starts out so.
     pub fn invalidate_input(&mut self) {
-        self.input_valid = false;
-        self.refresh_cks();
+        self.link.input_valid = false;
+        self.link.refresh_cks();
     }
 
     /// The output process data, or `None` while the outputs must be in their safe state: outside
     /// OPERATE, while the master declares the data invalid, and after four cycles of silence.
     #[must_use]
     pub fn output(&self) -> Option<&[u8]> {
-        self.output
-            .expiry
-            .is_set()
-            .then(|| self.output.last_valid())
+        let link = &self.link;
+        link.stale_at.is_set().then(|| link.last_output())
     }
 
     /// Queues an event for the master.
@@ -245,80 +199,87 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// [`DataError::EventQueueFull`] or [`DataError::EventQualifier`].
     pub fn raise(&mut self, event: Event) -> Result<(), DataError> {
         self.events.raise(event)?;
-        self.refresh_cks();
+        self.offer_events();
         Ok(())
     }
 
     /// The state of the link, the faults and the counts.
     #[must_use]
     pub fn status(&self) -> Status {
+        let link = &self.link;
         Status {
-            state: self.state,
-            cycle_time: CycleTime::from_octet(self.pages.master_cycle_time).ok(),
-            ..self.status
+            state: link.state,
+            last_command: MasterCommand::from_octet(link.last_command).ok(),
+            cycle_time: CycleTime::from_octet(link.master_cycle_time).ok(),
+            faults: link.faults,
+            messages: link.messages,
+            checksum_errors: link.checksum_errors,
+            type_errors: link.type_errors,
+            timing_errors: link.timing_errors,
+            phy_errors: link.phy_errors,
+            chip_resets: link.chip_resets,
         }
     }
 
     /// Every fault that has appeared since the last call, however briefly.
     pub fn take_faults(&mut self) -> Faults {
-        core::mem::take(&mut self.faults_seen)
+        core::mem::take(&mut self.link.faults_seen)
     }
 
     /// The page 1 in use: the device's own, or a compatible one that the master has asked for.
     #[must_use]
     pub fn page_1(&self) -> &Page1 {
-        self.pages.page()
+        self.link.page()
     }
 
     /// Direct parameter page 2, which both the master and the application may write.
     pub fn page_2_mut(&mut self) -> &mut [u8; 16] {
-        &mut self.pages.page_2
+        &mut self.link.page_2
     }
 
     /// Whether [`Parameters::serve`](super::Parameters::serve) has something to do for the master.
     #[must_use]
     pub fn needs_service(&self) -> bool {
-        self.transfer.has_request() || self.notices != Notices::NONE
+        self.transfer.has_request() || self.link.notices.pending != 0
     }
 
     pub(super) fn take_notices(&mut self) -> Notices {
-        core::mem::take(&mut self.notices)
+        let notices = self.link.notices;
+        self.link.notices.pending = 0;
+        notices
     }
 
-    /// The last valid process data.
-    pub(super) fn process_data(&self, output: bool) -> &[u8] {
-        if output {
-            self.output.last_valid()
-        } else {
-            self.frame.input(self.input_len)
-        }
-    }
-
-    /// Takes the outcome of serving: the length of the response, a restart for when the master has
-    /// read it, and whether to ask for a backup.
-    pub(super) fn conclude(
-        &mut self,
-        response: Option<usize>,
-        restart: Option<Restart>,
-        upload: bool,
-    ) {
-        if let Some(len) = response {
-            self.transfer.release(len);
-        }
-        if self.pending.is_none() {
+    /// Releases the response that lies in this part of the buffer. An empty one is no service.
+    pub(super) fn respond(&mut self, response: Range<usize>) {
+        self.transfer.release(response);
+        if !self.link.pending {
             self.prepare();
         }
-        self.restart = restart.or(self.restart);
-        self.upload_request |= upload;
-        self.request_upload();
     }
 
-    /// Raises the event that asks for a backup, once the queue has room for it.
-    fn request_upload(&mut self) {
-        if EVENTS > 0 && self.upload_request {
-            self.upload_request = self
-                .raise(Event::notification(EventCode::UPLOAD_REQUEST))
-                .is_err();
+    /// Takes the parameters' news. A restart is under `identity`.
+    pub(super) fn hear(&mut self, news: News, identity: u8) {
+        if news.restart.is_some() {
+            (self.link.restart, self.link.restart_identity) = (news.restart, identity);
         }
+        if news.upload {
+            self.link.upload_request = true;
+            self.offer_events();
+        }
+    }
+
+    /// Fills the event memory and sets the flag. The event that asks for a backup waits until the
+    /// queue has room for it.
+    #[inline(never)]
+    fn offer_events(&mut self) {
+        const UPLOAD_REQUEST: Event = Event::notification(EventCode::UPLOAD_REQUEST);
+        let link = &mut self.link;
+        if EVENTS > 0 {
+            if link.upload_request {
+                link.upload_request = self.events.raise(UPLOAD_REQUEST).is_err();
+            }
+            link.flagged = self.events.offer(link.hold_until.is_set());
+        }
+        link.refresh_cks();
     }
 }

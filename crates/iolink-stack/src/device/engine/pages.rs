@@ -1,68 +1,102 @@
 //! The direct parameter pages (B.1), and which identity the device shows on them.
 
-use iolink_phy::{Page1, Revision, page_address as address};
+use iolink_phy::{EncodingError, MSequence, Page1, PdLength, Revision, page_address as address};
 
-use crate::device::{Description, unconfirmed::FILLER};
+use super::Notices;
+use super::link::Link;
+use crate::device::unconfirmed::FILLER;
 
-#[derive(Debug)]
+/// What follows from a page 1. For a `const` description, the compiler works it out.
+#[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[repr(C)]
-pub(super) struct Pages {
-    /// 0 for the device's own page, or the number of a compatible one, from 1.
-    pub identity: u8,
-    /// Whether the master has asked for revision 1.0.
-    pub downgraded: bool,
-    pub master_cycle_time: u8,
-    /// RevisionID and DeviceID as the master wants them.
-    wanted: [u8; 4],
-    compatible: &'static [Page1],
-    own: Page1,
-    pub page_2: [u8; 16],
+pub(in crate::device) struct Profile {
+    /// The sequences of OPERATE with a master of revision 1.1 and with one of 1.0.
+    pub(super) modern: Option<MSequence>,
+    pub(super) legacy: Option<MSequence>,
+    pub(super) input_len: u8,
+    pub(super) output_len: u8,
 }
 
-impl Pages {
-    pub const fn new() -> Self {
+impl Profile {
+    /// Without `interleaving`, a sequence that needs it is left out.
+    pub const fn of(page: &Page1, interleaving: bool) -> Self {
+        const fn octets(length: Result<PdLength, EncodingError>) -> usize {
+            match length {
+                Ok(length) => length.octets(),
+                Err(_) => 0,
+            }
+        }
+        const fn usable(
+            sequence: Result<MSequence, EncodingError>,
+            interleaving: bool,
+        ) -> Option<MSequence> {
+            match sequence {
+                Ok(sequence) if interleaving || !sequence.is_interleaved() => Some(sequence),
+                _ => None,
+            }
+        }
+        let (input, output) = (octets(page.pd_in()), octets(page.pd_out()));
+        let modern = MSequence::operate(Revision::V1_1, page.capability(), input, output);
+        let legacy = MSequence::operate(Revision::V1_0, page.capability(), input, output);
         Self {
-            identity: 0,
-            downgraded: false,
-            master_cycle_time: 0,
-            wanted: [0; 4],
-            compatible: &[],
-            own: Page1([0; 16]),
-            page_2: [FILLER; 16],
+            modern: usable(modern, interleaving),
+            legacy: usable(legacy, interleaving),
+            input_len: input as u8,
+            output_len: output as u8,
         }
     }
+}
 
-    pub fn describe(&mut self, description: &Description<'_>) {
-        (self.own, self.compatible) = (description.page, description.compatible);
+/// Takes on the identity with this number, or else the one with the device ID that the master has
+/// written. It is reached through the description, so that only firmware with several links it.
+pub(in crate::device) type Switch = fn(&mut Link, Option<u8>);
+
+pub(in crate::device) fn switch(link: &mut Link, identity: Option<u8>) {
+    let [_, high, middle, low] = link.wanted;
+    let is_wanted = |page: &Page1| page.device_id() == u32::from_be_bytes([0, high, middle, low]);
+    let mut pages = core::iter::once(&link.own).chain(link.compatible);
+    let new = identity.or_else(|| pages.position(is_wanted).map(|position| position as u8));
+    let Some(new) = new.filter(|new| *new != link.identity) else {
+        return;
+    };
+    link.identity = new;
+    if identity.is_none() {
+        link.notices.pending |= Notices::IDENTITY;
+        link.notices.identity = new;
+    }
+    let profile = Profile::of(link.page(), link.interleaving.is_some());
+    // Input data of another length is no longer valid.
+    link.input_valid &= profile.input_len == link.frame.input_len;
+    link.take_on(&profile);
+}
+
+impl Link {
+    pub(super) fn take_on(&mut self, profile: &Profile) {
+        (self.modern_sequence, self.legacy_sequence) = (profile.modern, profile.legacy);
+        (self.frame.input_len, self.output_len) = (profile.input_len, profile.output_len);
+        self.capability = self.page().capability();
     }
 
-    pub fn page(&self) -> &Page1 {
+    #[inline(never)]
+    pub(super) fn page(&self) -> &Page1 {
         let position = usize::from(self.identity).wrapping_sub(1);
         self.compatible.get(position).unwrap_or(&self.own)
     }
 
-    pub fn revision(&self) -> Revision {
-        if self.downgraded {
-            Revision::V1_0
-        } else {
-            self.page().revision()
-        }
-    }
-
-    pub fn read(&self, at: u8) -> u8 {
+    #[inline(never)]
+    pub(super) fn read_page(&self, at: u8) -> u8 {
         let octet = match at {
             address::MASTER_CYCLE_TIME => return self.master_cycle_time,
-            address::REVISION => return self.revision().0,
+            address::REVISION if self.downgraded => return Revision::V1_0.0,
             address::MIN_CYCLE_TIME..=0x0D => self.page().0.get(usize::from(at)),
             _ => self
                 .page_2
-                .get(usize::from(at.wrapping_sub(address::PAGE_2))),
+                .get(usize::from(at).wrapping_sub(address::PAGE_2.into())),
         };
         octet.copied().unwrap_or(FILLER)
     }
 
-    pub fn write(&mut self, at: u8, octet: u8) {
+    pub(super) fn write_page(&mut self, at: u8, octet: u8) {
         let slot = match at {
             address::MASTER_CYCLE_TIME => Some(&mut self.master_cycle_time),
             address::REVISION => self.wanted.first_mut(),
@@ -71,30 +105,24 @@ impl Pages {
                 .get_mut(usize::from(at - address::DEVICE_ID) + 1),
             _ => self
                 .page_2
-                .get_mut(usize::from(at.wrapping_sub(address::PAGE_2))),
+                .get_mut(usize::from(at).wrapping_sub(address::PAGE_2.into())),
         };
         if let Some(slot) = slot {
             *slot = octet;
         }
     }
 
-    /// Forgets what a master has written, except the identity and page 2.
-    pub fn reset(&mut self) {
-        (self.downgraded, self.master_cycle_time, self.wanted) = (false, 0, [0; 4]);
+    /// Takes on as much of the wanted revision and device ID as the device can.
+    pub(super) fn identify(&mut self) {
+        if let Some(switch) = self.switch {
+            switch(self, None);
+        }
+        self.downgraded = Revision(self.wanted[0]).is_legacy() && self.legacy_sequence.is_some();
     }
 
-    /// Takes on the wanted revision, and gives the identity that has the wanted device ID.
-    pub fn identify(&mut self) -> Option<u8> {
-        let [revision, id @ ..] = self.wanted;
-        self.downgraded = Revision(revision).is_legacy();
-        let is_wanted = |page: &Page1| {
-            let [.., high, middle, low, _, _, _, _] = page.0;
-            high == id[0] && middle == id[1] && low == id[2]
-        };
-        if is_wanted(&self.own) {
-            return Some(0);
-        }
-        let position = self.compatible.iter().position(is_wanted)?;
-        Some((position as u8).wrapping_add(1))
+    /// Forgets what a master has written, except the identity and page 2.
+    pub(super) fn forget_master(&mut self) {
+        (self.modern_master, self.downgraded) = (false, false);
+        (self.master_cycle_time, self.wanted) = (0, [0; 4]);
     }
 }

@@ -1,10 +1,13 @@
 //! The ISDU channel (7.3.6): gathers a request, and hands out the response.
 
+use core::ops::Range;
+
 use iolink_phy::{Channel, Mc, driver::copy};
 
+use super::frame::Frame;
 use crate::isdu::{self, FlowCtrl};
 
-pub(super) const IDLE: Mc = Mc::read(Channel::Isdu, FlowCtrl::IDLE.0);
+const IDLE: Mc = Mc::read(Channel::Isdu, FlowCtrl::IDLE.0);
 const READ_START: Mc = Mc::read(Channel::Isdu, FlowCtrl::START.0);
 const WRITE_START: Mc = Mc::write(Channel::Isdu, FlowCtrl::START.0);
 
@@ -29,22 +32,22 @@ pub(in crate::device) struct Transfer<const N: usize> {
     phase: Phase,
     /// The previous message on this channel. The same again is a repeat.
     last: Mc,
-    /// The octets received, or the length of the response.
-    len: u8,
-    /// Where the segment that was sent last starts.
-    sent: u8,
+    /// The octets received, or where the segment of the response that was sent last starts.
+    position: u8,
+    /// Where the request or the response ends. 1 stands for an ExtLength that is still to come.
+    end: u8,
     /// The XOR of the octets received.
     sum: u8,
-    octets: [u8; N],
+    pub octets: [u8; N],
 }
 
 impl<const N: usize> Transfer<N> {
     pub(super) const fn new() -> Self {
         Self {
             phase: Phase::Idle,
-            last: IDLE,
-            len: 0,
-            sent: 0,
+            last: Mc(0),
+            position: 0,
+            end: 0,
             sum: 0,
             octets: [0; N],
         }
@@ -55,7 +58,7 @@ impl<const N: usize> Transfer<N> {
     }
 
     pub fn cancel(&mut self) {
-        (self.phase, self.last) = (Phase::Idle, IDLE);
+        self.phase = Phase::Idle;
     }
 
     /// The message that continues the previous one.
@@ -68,75 +71,83 @@ impl<const N: usize> Transfer<N> {
         match self.phase {
             _ if N == 0 => IDLE,
             Phase::Waiting | Phase::Serving | Phase::Ready => READ_START,
-            Phase::Sending if usize::from(self.sent) + od_len < self.len.into() => self.successor(),
+            Phase::Sending if usize::from(self.position) + od_len < self.end.into() => {
+                self.successor()
+            }
             _ => IDLE,
         }
     }
 
-    /// Where in the response the read `mc` starts, if it is in order.
-    fn position(&self, mc: Mc, od_len: usize) -> Option<u8> {
+    /// Where in the buffer the read `mc` starts, if it is in order.
+    #[inline(never)]
+    fn start_of(&self, mc: Mc, od_len: usize) -> Option<u8> {
         match self.phase {
-            Phase::Ready if mc == READ_START => Some(0),
-            Phase::Sending if mc == self.last => Some(self.sent),
+            Phase::Ready if mc == READ_START => Some(self.position),
+            Phase::Sending if mc == self.last => Some(self.position),
             Phase::Sending if mc == self.successor() => {
-                Some(self.sent.saturating_add(od_len as u8))
+                Some(self.position.saturating_add(od_len as u8))
             }
             _ => None,
         }
     }
 
-    /// The answer to the read `mc`, of which the first `od_len` octets count.
-    pub(super) fn segment(&self, mc: Mc, od_len: usize) -> &[u8] {
-        if self.is_idle() {
-            &[]
-        } else if matches!(self.phase, Phase::Waiting | Phase::Serving) && mc == READ_START {
-            &[isdu::BUSY]
-        } else {
-            self.position(mc, od_len)
-                .and_then(|start| self.octets.get(start.into()..self.len.into()))
-                .unwrap_or_default()
-        }
+    /// Puts the answer to the read `mc` into the frame.
+    #[inline(never)]
+    pub(super) fn stage(&self, mc: Mc, frame: &mut Frame) {
+        let segment = match self.phase {
+            _ if N == 0 => None,
+            Phase::Waiting | Phase::Serving if mc == READ_START => Some(&[isdu::BUSY][..]),
+            _ => self
+                .start_of(mc, frame.od_len())
+                .and_then(|start| self.octets.get(start.into()..self.end.into())),
+        };
+        frame.set_od(segment.unwrap_or(&[isdu::NO_SERVICE]));
     }
 
     /// Takes note of a message that has been answered. `od` is what it or its reply carried.
+    #[inline(never)]
     pub(super) fn advance(&mut self, mc: Mc, od: &[u8]) {
         if mc == READ_START && od.first() == Some(&isdu::BUSY) {
             // The response may have been released since, but the master has not seen it.
         } else if mc.is_read() {
-            (self.phase, self.sent) = match self.position(mc, od.len()) {
-                Some(start) => (Phase::Sending, start),
-                None => (Phase::Idle, 0),
-            };
-        } else if mc == self.last && !self.is_idle() {
-            // A repeat, whose octets are already there.
-        } else if mc == WRITE_START {
-            (self.phase, self.len, self.sum) = (Phase::Receiving, 0, 0);
-            self.append(od);
-        } else if self.phase == Phase::Receiving && mc == self.successor() {
-            self.append(od);
-        } else {
-            self.phase = Phase::Idle;
+            match self.start_of(mc, od.len()) {
+                Some(start) => (self.phase, self.position) = (Phase::Sending, start),
+                None => self.phase = Phase::Idle,
+            }
+        } else if mc != self.last || self.is_idle() {
+            // Anything else is a repeat, whose octets are already there.
+            if mc == WRITE_START {
+                (self.phase, self.position, self.sum) = (Phase::Receiving, 0, 0);
+            } else if self.phase != Phase::Receiving || mc != self.successor() {
+                self.phase = Phase::Idle;
+            }
+            for octet in od {
+                if self.phase == Phase::Receiving {
+                    self.append(*octet);
+                }
+            }
         }
         self.last = mc;
     }
 
     /// Octets beyond the buffer are counted and summed, so that a sound request that is too long
     /// gets a proper refusal.
-    fn append(&mut self, od: &[u8]) {
-        for octet in od {
-            if let Some(slot) = self.octets.get_mut(usize::from(self.len)) {
-                *slot = *octet;
-            }
-            self.sum ^= octet;
-            self.len = self.len.wrapping_add(1);
-            let head = self.octets.get(..usize::from(self.len).min(2));
-            self.phase = match isdu::declared_len(head.unwrap_or_default()) {
-                Ok(None) => continue,
-                Ok(Some(len)) if len > self.len.into() => continue,
-                Ok(Some(_)) if self.sum == 0 => Phase::Waiting,
-                _ => Phase::Idle,
-            };
-            return;
+    #[inline(never)]
+    fn append(&mut self, octet: u8) {
+        if let Some(slot) = self.octets.get_mut(usize::from(self.position)) {
+            *slot = octet;
+        }
+        self.sum ^= octet;
+        self.end = match (self.position, self.end, octet) {
+            (0, ..) => octet & 0x0F,
+            (_, 1, 17..=238) => octet,
+            (_, 1, _) => 0,
+            (_, end, _) => end,
+        };
+        self.position = self.position.wrapping_add(1);
+        if self.end != 1 && self.position >= self.end {
+            let sound = self.end != 0 && self.sum == 0;
+            self.phase = if sound { Phase::Waiting } else { Phase::Idle };
         }
     }
 
@@ -148,7 +159,7 @@ impl<const N: usize> Transfer<N> {
     pub fn claim(&mut self) -> Option<usize> {
         self.has_request().then(|| {
             self.phase = Phase::Serving;
-            self.len.into()
+            self.end.into()
         })
     }
 
@@ -169,11 +180,11 @@ impl<const N: usize> Transfer<N> {
         }
     }
 
-    /// Releases a response of `len` octets; 0 stands for no service.
-    pub(super) fn release(&mut self, len: usize) {
+    /// Releases the response in this part of the buffer; an empty one stands for no service.
+    pub(super) fn release(&mut self, response: Range<usize>) {
         if self.is_claimed() {
-            self.len = len as u8;
-            self.phase = if len == 0 { Phase::Idle } else { Phase::Ready };
+            (self.position, self.end) = (response.start as u8, response.end as u8);
+            self.phase = Phase::Ready;
         }
     }
 }

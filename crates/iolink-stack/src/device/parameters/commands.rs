@@ -1,27 +1,33 @@
 //! System commands (B.2.2) and data storage commands (B.2.3).
 
-use super::{Application, Block, Flags, LOCK_STORAGE, Parameters};
+use super::denial::{Outcome, deny};
+use super::{Application, Block, LOCK_STORAGE, Parameters};
 use crate::device::LinkState;
 use crate::isdu::{ErrorType, StorageCommand, SystemCommand};
 
 impl<const N: usize> Parameters<'_, N> {
+    #[inline(never)]
     pub(super) fn storage_command(
         &mut self,
         application: &mut impl Application,
         command: StorageCommand,
-    ) -> Result<(), ErrorType> {
+    ) -> Outcome {
         match command {
+            StorageCommand::BREAK => self.discard(),
+            StorageCommand(0 | 6..) => return deny(ErrorType::FUNCTION_NOT_SUPPORTED),
+            _ if self.is_locked(LOCK_STORAGE) => return deny(ErrorType::ACCESS_DENIED),
             StorageCommand::UPLOAD_START => self.begin(Block::Upload, true),
             StorageCommand::DOWNLOAD_START => self.begin(Block::Download, true),
-            StorageCommand::UPLOAD_END | StorageCommand::DOWNLOAD_END => {
-                if self.block.is_download() != (command == StorageCommand::DOWNLOAD_END) {
-                    return Err(ErrorType::FUNCTION_UNAVAILABLE);
-                }
-                self.end(application, false)
+            _ if self.block.is_download() != (command == StorageCommand::DOWNLOAD_END) => {
+                return deny(ErrorType::FUNCTION_UNAVAILABLE);
             }
-            StorageCommand::BREAK => self.begin(Block::None, false),
-            _ => Err(ErrorType::FUNCTION_NOT_SUPPORTED),
+            _ => {
+                self.staged.flags.upload = false;
+                self.commit(application, Ok(()))?;
+            }
         }
+        self.storage_command = command.0;
+        Ok(())
     }
 
     #[inline(never)]
@@ -29,89 +35,61 @@ impl<const N: usize> Parameters<'_, N> {
         &mut self,
         application: &mut impl Application,
         command: SystemCommand,
-    ) -> Result<(), ErrorType> {
+    ) -> Outcome {
         let in_block = self.block != Block::None;
         match command {
             SystemCommand::PARAM_UPLOAD_START => self.begin(Block::Upload, false),
             SystemCommand::PARAM_DOWNLOAD_START => self.begin(Block::Download, false),
-            SystemCommand::PARAM_UPLOAD_END | SystemCommand::PARAM_BREAK if in_block => {
-                self.begin(Block::None, false)
-            }
-            SystemCommand::PARAM_DOWNLOAD_END if in_block => {
-                self.end(application, self.flags.upload)
-            }
             SystemCommand::PARAM_DOWNLOAD_STORE => {
-                self.end(application, true)?;
-                self.upload_request = true;
-                Ok(())
+                self.staged.flags.upload = true;
+                self.commit(application, Ok(()))?;
+                self.news.upload = true;
             }
-            SystemCommand(0x80..=0x83) => self.reset(application, command),
-            SystemCommand(0x40..=0x7F | 0xA0..) if !in_block => {
-                let mut draft = self.draft();
-                let outcome = application.command(command, &mut draft).and(draft.outcome);
-                self.commit_local(application, outcome)
+            SystemCommand(0x01..=0x06) if !in_block => {
+                return deny(ErrorType::FUNCTION_UNAVAILABLE);
             }
-            SystemCommand(0x01..=0x06 | 0x40..=0x7F | 0xA0..) => {
-                Err(ErrorType::FUNCTION_UNAVAILABLE)
+            SystemCommand::PARAM_UPLOAD_END | SystemCommand::PARAM_BREAK => self.discard(),
+            SystemCommand::PARAM_DOWNLOAD_END => return self.commit(application, Ok(())),
+            SystemCommand(0x80..=0x83) => return self.reset(application, command),
+            SystemCommand(..0x40 | 0x84..0xA0) => return deny(ErrorType::FUNCTION_NOT_SUPPORTED),
+            _ if in_block => return deny(ErrorType::FUNCTION_UNAVAILABLE),
+            _ => {
+                return self.change_locally(application, |application, draft| {
+                    application.command(command, draft)
+                });
             }
-            _ => Err(ErrorType::FUNCTION_NOT_SUPPORTED),
         }
-    }
-
-    #[inline(never)]
-    fn begin(&mut self, block: Block, by_storage: bool) -> Result<(), ErrorType> {
-        if by_storage && self.is_locked(LOCK_STORAGE) {
-            return Err(ErrorType::ACCESS_DENIED);
-        }
-        self.discard();
-        (self.block, self.by_storage) = (block, by_storage);
         Ok(())
     }
 
-    /// Commits the block, if there is one, with this upload flag.
     #[inline(never)]
-    fn end(&mut self, application: &mut impl Application, upload: bool) -> Result<(), ErrorType> {
-        let outcome = if self.block == Block::Spoiled {
-            Err(ErrorType::INCONSISTENT_SET)
-        } else {
-            Ok(())
-        };
-        self.commit(
-            application,
-            outcome,
-            Flags {
-                upload,
-                ..self.flags
-            },
-        )
+    fn begin(&mut self, block: Block, by_storage: bool) {
+        self.discard();
+        (self.block, self.by_storage) = (block, by_storage);
     }
 
-    fn reset(
-        &mut self,
-        application: &mut impl Application,
-        command: SystemCommand,
-    ) -> Result<(), ErrorType> {
+    fn reset(&mut self, application: &mut impl Application, command: SystemCommand) -> Outcome {
         application.reset(command)?;
         self.discard();
         let mut restart = Some(LinkState::Sio);
         if command != SystemCommand::DEVICE_RESET {
             let partial = command == SystemCommand::APPLICATION_RESET;
-            let flags = Flags {
-                upload: partial,
-                identity: if partial { self.flags.identity } else { 0 },
-            };
-            if command == SystemCommand::BACK_TO_BOX {
-                restart = Some(LinkState::Silent);
-            } else if flags.identity == self.flags.identity {
+            let flags = &mut self.staged.flags;
+            flags.upload = partial;
+            if partial || core::mem::take(&mut flags.identity) == 0 {
                 restart = None;
             }
-            let staged = self
-                .stage_defaults(!partial)
-                .map_err(|_| ErrorType::APPLICATION);
-            self.commit(application, staged, flags)?;
-            self.upload_request = partial;
+            if command == SystemCommand::BACK_TO_BOX {
+                restart = Some(LinkState::Silent);
+            }
+            let wrong = self.stage_all(&[], !partial);
+            self.commit(
+                application,
+                wrong.map_or(Ok(()), |_| deny(ErrorType::APPLICATION)),
+            )?;
+            self.news.upload = partial;
         }
-        self.restart = restart;
+        self.news.restart = restart;
         Ok(())
     }
 }

@@ -1,7 +1,8 @@
 //! The parameters as they are kept across power cycles.
 
-use super::Values;
+use super::{Values, differ};
 use crate::crc::crc;
+use crate::device::Description;
 
 const VERSION: u8 = 1;
 /// The version, the upload flag, the identity and the checksum.
@@ -30,20 +31,6 @@ pub(super) struct Flags {
     pub identity: u8,
 }
 
-/// The CRC-32 of each parameter's index, size and value: of all, or of those in data storage.
-#[inline(never)]
-pub(super) fn checksum(values: Values<'_>, only_stored: bool) -> u32 {
-    let (mut sum, mut rest) = (0, values.octets);
-    for parameter in values.table {
-        let value = rest.split_off(..parameter.size.into()).unwrap_or_default();
-        if !value.is_empty() && (parameter.stored || !only_stored) {
-            let [high, low] = parameter.index.to_be_bytes();
-            sum = crc(crc(sum, &[high, low, parameter.size]), value);
-        }
-    }
-    sum
-}
-
 /// All that has to outlast a power cycle: the values, the upload flag and the device ID in use.
 ///
 /// Its octets are versioned and checksummed, and [`Parameters::load`](super::Parameters::load)
@@ -68,32 +55,48 @@ impl<'a> Image<'a> {
 
     /// The octets to keep.
     pub fn octets(&self) -> impl Iterator<Item = u8> + use<'a> {
-        let (upload, identity) = (self.flags.upload.into(), self.flags.identity);
-        let [a, b, c, d] = crc(checksum(self.values, false), &[upload, identity]).to_be_bytes();
-        [VERSION, upload, identity, a, b, c, d]
-            .into_iter()
-            .chain(self.values.octets.iter().copied())
+        let (header, values) = (self.header(), self.values.octets);
+        (0..).map_while(move |position: usize| {
+            let value = || values.get(position.wrapping_sub(HEADER_LEN));
+            header.get(position).or_else(value).copied()
+        })
     }
 
-    /// Checks `octets` as an image with the layout of `like`. Whatever follows its end is ignored.
-    pub(super) fn parse(octets: &'a [u8], like: Values<'a>) -> Result<Self, ImageError> {
-        let (&[version, upload, identity, sum @ ..], rest) = octets
+    #[inline(never)]
+    fn header(&self) -> [u8; HEADER_LEN] {
+        let flags @ [upload, identity] = [self.flags.upload.into(), self.flags.identity];
+        let signature = self.values.description.layout.signature;
+        let [a, b, c, d] = crc(crc(signature, &flags), self.values.octets).to_le_bytes();
+        [VERSION, upload, identity, a, b, c, d]
+    }
+
+    /// Checks `octets` as an image of `description`. Whatever follows its end is ignored.
+    pub(super) fn parse(
+        octets: &'a [u8],
+        description: &'a Description<'a>,
+    ) -> Result<Self, ImageError> {
+        let (header @ &[version, upload, identity, ..], rest) = octets
             .split_first_chunk::<HEADER_LEN>()
             .ok_or(ImageError::Length)?;
         if version != VERSION {
             return Err(ImageError::Version);
         }
-        let octets = rest.get(..like.octets.len()).ok_or(ImageError::Length)?;
-        let values = Values { octets, ..like };
-        if crc(checksum(values, false), &[upload, identity]) != u32::from_be_bytes(sum) {
-            return Err(ImageError::Checksum);
-        }
-        Ok(Self {
-            values,
+        let octets = rest
+            .get(..description.layout.octets)
+            .ok_or(ImageError::Length)?;
+        let image = Self {
+            values: Values {
+                description,
+                octets,
+            },
             flags: Flags {
                 upload: upload != 0,
                 identity,
             },
-        })
+        };
+        if differ(&image.header(), header) {
+            return Err(ImageError::Checksum);
+        }
+        Ok(image)
     }
 }

@@ -1,5 +1,6 @@
 //! One number, flag or string within a parameter, and its limits.
 
+use super::denial::{Denial, Outcome, deny};
 use crate::device::ParameterError;
 use crate::isdu::ErrorType;
 use crate::value::bits::{Bits, integer_len};
@@ -102,16 +103,21 @@ impl Item {
         self
     }
 
-    fn check_limits(&self, value: u32) -> Result<(), ErrorType> {
-        match rank(self.coding, value) {
-            rank if rank < self.min => Err(ErrorType::BELOW_LIMIT),
-            rank if rank > self.max => Err(ErrorType::ABOVE_LIMIT),
+    fn check_limits(&self, value: u32) -> Outcome {
+        self.check_rank(rank(self.coding, value))
+    }
+
+    /// An unsigned integer is its own rank.
+    pub(super) fn check_rank(&self, rank: u32) -> Outcome {
+        match rank {
+            _ if rank < self.min => deny(ErrorType::BELOW_LIMIT),
+            _ if rank > self.max => deny(ErrorType::ABOVE_LIMIT),
             _ => Ok(()),
         }
     }
 
     /// Checks the limits of the item where it lies.
-    pub(super) fn check(&self, record: &[u8]) -> Result<(), ErrorType> {
+    pub(super) fn check(&self, record: &[u8]) -> Outcome {
         let mut value = [0; 4];
         self.bits.extract(record, &mut value);
         self.check_limits(u32::from_be_bytes(value))
@@ -119,11 +125,11 @@ impl Item {
 
     /// Checks the octets in which the item travelled alone, and gives them in their usual form.
     #[inline(never)]
-    pub(super) fn accept<'d>(&self, data: &'d [u8]) -> Result<&'d [u8], ErrorType> {
+    pub(super) fn accept<'d>(&self, data: &'d [u8]) -> Result<&'d [u8], Denial> {
         let first = match data {
-            _ if data.len() > self.len.into() => return Err(ErrorType::TOO_LONG),
+            _ if data.len() > self.len.into() => return deny(ErrorType::TOO_LONG),
             [first, ..] if data.len() == self.len.into() => *first,
-            _ => return Err(ErrorType::TOO_SHORT),
+            _ => return deny(ErrorType::TOO_SHORT),
         };
         if self.coding == Coding::Boolean {
             return Ok(if first == 0 { data } else { &[0xFF] });
@@ -146,12 +152,12 @@ impl Item {
         if excess == 0 {
             Ok(data)
         } else {
-            Err(ErrorType::OUT_OF_RANGE)
+            deny(ErrorType::OUT_OF_RANGE)
         }
     }
 
     /// Writes the item from the octets in which it travelled alone.
-    pub(super) fn write(&self, record: &mut [u8], data: &[u8]) -> Result<(), ErrorType> {
+    pub(super) fn write(&self, record: &mut [u8], data: &[u8]) -> Outcome {
         self.bits.insert(record, self.accept(data)?);
         Ok(())
     }

@@ -1,18 +1,23 @@
 //! The application's parameters: their values, and how changes to them take effect (10.3).
 
 mod commands;
+mod denial;
 mod image;
 mod item;
+mod layout;
 mod server;
+mod standard;
 mod table;
 mod values;
 
+use self::denial::{Outcome, deny};
 use self::image::Flags;
 pub use self::image::{Image, ImageError};
 pub use self::item::Item;
+pub(super) use self::layout::Layout;
 pub use self::table::Parameter;
-pub(super) use self::table::check_table;
 pub use self::values::{Draft, Values};
+use super::engine::News;
 use super::{ConfigError, Description, LinkState, ParameterError};
 use crate::isdu::{ErrorType, SystemCommand, index};
 
@@ -99,6 +104,21 @@ impl Block {
     }
 }
 
+/// All that is committed together.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(C)]
+struct Set<const N: usize> {
+    flags: Flags,
+    values: [u8; N],
+}
+
+/// Compares without `memcmp`, which is larger.
+#[inline(never)]
+fn differ(these: &[u8], those: &[u8]) -> bool {
+    these.iter().zip(those).any(|(this, that)| this != that)
+}
+
 /// The values of a device's parameters, and the server of all its indices.
 ///
 /// `N` is at least [`Description::parameter_octets`]. Twice that is kept, so that changes can be
@@ -108,17 +128,17 @@ impl Block {
 #[repr(C)] // A Cortex-M0 reaches the first 32 octets of a struct in one instruction.
 pub struct Parameters<'a, const N: usize> {
     description: &'a Description<'a>,
-    flags: Flags,
     block: Block,
     /// Whether data storage has started the block.
     by_storage: bool,
+    /// The DS_Command that was last carried out.
+    storage_command: u8,
     /// What the engine and the caller of `serve` have yet to be told.
-    restart: Option<LinkState>,
-    upload_request: bool,
+    news: News,
     changed: bool,
-    values: [u8; N],
-    /// The same as `values`, except while they are being changed.
-    staged: [u8; N],
+    /// The same as `current`, except while it is being changed.
+    staged: Set<N>,
+    current: Set<N>,
 }
 
 impl<'a, const N: usize> Parameters<'a, N> {
@@ -132,35 +152,38 @@ impl<'a, const N: usize> Parameters<'a, N> {
         if N < description.parameter_octets() {
             return Err(ConfigError::Capacity);
         }
+        let blank = Set {
+            flags: Flags::default(),
+            values: [0; N],
+        };
         let mut parameters = Self {
             description,
-            flags: Flags::default(),
             block: Block::None,
             by_storage: false,
-            restart: None,
-            upload_request: false,
+            storage_command: 0,
+            news: News::default(),
             changed: false,
-            values: [0; N],
-            staged: [0; N],
+            staged: blank,
+            current: blank,
         };
-        parameters
-            .stage_defaults(true)
-            .map_err(|index| ConfigError::Parameter(index, ParameterError::Default))?;
-        parameters.values = parameters.staged;
+        if let Some(wrong) = parameters.stage_all(&[], true) {
+            return Err(ConfigError::Parameter(wrong.index, ParameterError::Default));
+        }
+        parameters.current = parameters.staged;
         Ok(parameters)
     }
 
     /// The values in effect.
     #[must_use]
     pub fn values(&self) -> Values<'_> {
-        self.view(&self.values)
+        self.image().values
     }
 
     /// What to keep across power cycles, for an application that saves it in its own time and not
     /// in [`Application::save`].
     #[must_use]
     pub fn image(&self) -> Image<'_> {
-        self.image_of(&self.values, self.flags)
+        self.image_of(&self.current)
     }
 
     /// Takes back the octets of an [`Image`]. Do so at power-on, and serve once before the first poll.
@@ -168,29 +191,17 @@ impl<'a, const N: usize> Parameters<'a, N> {
     /// # Errors
     /// The image is not sound, or not one of this table.
     pub fn load(&mut self, octets: &[u8]) -> Result<(), ImageError> {
-        let (table, image) = (
-            self.description.table,
-            Image::parse(octets, self.image().values)?,
-        );
-        let mut loaded = [0; N];
-        let mut draft = Draft {
-            table,
-            octets: &mut loaded,
-            outcome: Ok(()),
-        };
-        for parameter in table.iter().filter(|parameter| parameter.size > 0) {
-            let value = image.values.octets(parameter.index);
-            value
-                .and_then(|value| draft.write(parameter.index, 0, value))
-                .map_err(|_| ImageError::Value)?;
+        let Image { values, flags } = Image::parse(octets, self.description)?;
+        let wrong = self.stage_all(values.octets, true);
+        if wrong.is_none() {
+            if flags.identity != self.current.flags.identity {
+                self.news.restart = Some(LinkState::Sio);
+            }
+            self.staged.flags = flags;
+            self.current = self.staged;
         }
-        let flags = image.flags;
-        if flags.identity != self.flags.identity {
-            self.restart = Some(LinkState::Sio);
-        }
-        (self.flags, self.values) = (flags, loaded);
         self.discard();
-        Ok(())
+        wrong.map_or(Ok(()), |_| Err(ImageError::Value))
     }
 
     /// Changes parameters locally, as after a press on a teach button. If a stored one changes, the
@@ -210,112 +221,107 @@ impl<'a, const N: usize> Parameters<'a, N> {
         } else if self.is_locked(LOCK_LOCAL) {
             return Err(ErrorType::ACCESS_DENIED);
         }
-        let mut draft = self.draft();
-        let outcome = change(&mut draft).and(draft.outcome);
-        self.commit_local(application, outcome)
+        Ok(self.change_locally(application, |_, draft| change(draft))?)
     }
 
-    fn view<'s>(&'s self, octets: &'s [u8]) -> Values<'s> {
-        Values {
-            table: self.description.table,
-            octets,
-        }
-    }
-
-    fn image_of<'s>(&'s self, octets: &'s [u8; N], flags: Flags) -> Image<'s> {
-        let used = octets
-            .get(..self.description.parameter_octets())
-            .unwrap_or_default();
+    fn image_of<'s>(&'s self, set: &'s Set<N>) -> Image<'s> {
+        let used = set.values.get(..self.description.parameter_octets());
         Image {
-            values: self.view(used),
-            flags,
-        }
-    }
-
-    fn draft(&mut self) -> Draft<'_> {
-        Draft {
-            table: self.description.table,
-            octets: &mut self.staged,
-            outcome: Ok(()),
+            values: Values {
+                description: self.description,
+                octets: used.unwrap_or(&set.values),
+            },
+            flags: set.flags,
         }
     }
 
     #[inline(never)]
     fn is_locked(&self, lock: u8) -> bool {
-        let locks = self.values().octets(index::DEVICE_ACCESS_LOCKS);
-        matches!(locks, Ok([.., locks]) if locks & lock != 0)
+        let locks = self.current.values.get(self.description.layout.locks);
+        locks.is_some_and(|locks| locks & lock != 0)
     }
 
-    /// Stages the defaults. Fails with the index of one that is no valid value.
+    /// Stages the values of `set`, or the defaults if that is empty. Gives the parameter whose value
+    /// is not valid, if there is one.
     #[inline(never)]
-    fn stage_defaults(&mut self, with_tags: bool) -> Result<(), u16> {
+    fn stage_all(&mut self, set: &[u8], with_tags: bool) -> Option<&'a Parameter<'a>> {
+        let mut start = 0_usize;
         for parameter in self.description.table {
             let is_tag = matches!(
                 parameter.index,
                 index::APPLICATION_SPECIFIC_TAG..=index::LOCATION_TAG
             );
-            if parameter.size > 0 && (with_tags || !is_tag) {
-                let written = self
-                    .draft()
-                    .write(parameter.index, 0, parameter.default_value());
-                written.map_err(|_| parameter.index)?;
+            if parameter.size > 0
+                && (with_tags || !is_tag)
+                && self
+                    .stage(parameter, start, 0, parameter.value_in(set, start))
+                    .is_err()
+            {
+                return Some(parameter);
             }
+            start = start.wrapping_add(parameter.size.into());
         }
-        Ok(())
+        None
+    }
+
+    #[inline]
+    fn stage(
+        &mut self,
+        parameter: &Parameter<'_>,
+        start: usize,
+        subindex: u8,
+        data: &[u8],
+    ) -> Outcome {
+        let set = self.staged.values.get_mut(start..).unwrap_or_default();
+        parameter.store(set, subindex, data)
     }
 
     /// Ends any block, and forgets what is staged.
     #[inline(never)]
     fn discard(&mut self) {
-        (self.block, self.by_storage, self.staged) = (Block::None, false, self.values);
+        (self.block, self.by_storage) = (Block::None, false);
+        self.staged = self.current;
     }
 
-    /// Puts the staged values and `flags` into effect, if `outcome` and the application agree.
+    /// Puts what is staged into effect, if `outcome` and the application agree.
     #[inline(never)]
-    fn commit(
-        &mut self,
-        application: &mut impl Application,
-        mut outcome: Result<(), ErrorType>,
-        flags: Flags,
-    ) -> Result<(), ErrorType> {
-        let differs = self
-            .staged
-            .iter()
-            .zip(&self.values)
-            .any(|(new, old)| new != old);
-        if outcome.is_ok() && differs {
-            outcome = application.check(self.view(&self.staged));
+    fn commit(&mut self, application: &mut impl Application, mut outcome: Outcome) -> Outcome {
+        let differs = differ(&self.staged.values, &self.current.values);
+        let image = self.image_of(&self.staged);
+        if outcome.is_ok() && differs && self.block != Block::Spoiled {
+            outcome = application.check(image.values).map_err(Into::into);
         }
-        if outcome.is_err() && self.block != Block::None {
-            outcome = Err(ErrorType::INCONSISTENT_SET);
+        if self.block == Block::Spoiled || outcome.is_err() && self.block != Block::None {
+            outcome = deny(ErrorType::INCONSISTENT_SET);
         }
-        if outcome.is_ok() && (differs || flags != self.flags) {
-            outcome = application.save(self.image_of(&self.staged, flags));
+        if outcome.is_ok() && (differs || image.flags != self.current.flags) {
+            outcome = application.save(image).map_err(Into::into);
             if outcome.is_ok() {
-                (self.values, self.flags, self.changed) = (self.staged, flags, true);
+                (self.current, self.changed) = (self.staged, true);
             }
         }
         self.discard();
         outcome
     }
 
-    /// Commits a change that the master does not know of.
-    fn commit_local(
+    /// Makes a change that the master does not know of.
+    #[inline]
+    fn change_locally<A: Application>(
         &mut self,
-        application: &mut impl Application,
-        outcome: Result<(), ErrorType>,
-    ) -> Result<(), ErrorType> {
-        let sum = |octets| image::checksum(self.view(octets), true);
-        let upload = outcome.is_ok() && sum(&self.staged) != sum(&self.values);
-        self.commit(
-            application,
-            outcome,
-            Flags {
-                upload: upload || self.flags.upload,
-                ..self.flags
-            },
-        )?;
-        self.upload_request |= upload;
+        application: &mut A,
+        change: impl FnOnce(&mut A, &mut Draft<'_>) -> Result<(), ErrorType>,
+    ) -> Outcome {
+        let mut draft = Draft {
+            description: self.description,
+            octets: &mut self.staged.values,
+            outcome: Ok(()),
+        };
+        let outcome = change(application, &mut draft).map_err(Into::into);
+        let outcome = outcome.and(draft.outcome);
+        let upload = outcome.is_ok() && draft.values().stored_sum() != self.values().stored_sum();
+        self.staged.flags.upload |= upload;
+        self.commit(application, outcome)?;
+        self.news.upload |= upload;
         Ok(())
     }
 }

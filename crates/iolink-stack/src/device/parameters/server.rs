@@ -1,13 +1,12 @@
 //! The ISDU server: requests from the engine to the table and the standard indices (B.2), and back.
 
-use iolink_phy::driver::copy;
+use core::ops::Range;
 
+use super::denial::{Denial, Outcome, deny};
 use super::table::Kind;
-use super::{
-    Application, Block, Flags, LOCK_STORAGE, LOCK_WRITES, Parameters, image, values::find,
-};
-use crate::device::Engine;
-use crate::device::engine::{Events, Notices, Restart};
+use super::{Application, Block, LOCK_STORAGE, LOCK_WRITES, Parameters, values::find};
+use crate::device::engine::{Entry, Events, Link, Notices};
+use crate::device::{Engine, pad::pad};
 use crate::isdu::{
     self, ErrorType, Request, StorageCommand, StorageState, SystemCommand, index, storage,
 };
@@ -19,25 +18,35 @@ const PIECE: usize = 16;
 type Lock<'l, const ISDU: usize, const EVENTS: usize> =
     dyn FnMut(&mut dyn FnMut(&mut Engine<ISDU, EVENTS>)) + 'l;
 
-/// Gathers the data of a response.
-struct Writer<'b> {
-    buffer: &'b mut [u8],
-    len: usize,
+/// Runs a short step that looks at the engine's data.
+type Look<'l> = dyn FnMut(&mut dyn FnMut(&Link, &Events<[Entry]>)) + 'l;
+
+/// A read, and the data of its response.
+pub(super) struct Reading<'r> {
+    pub subindex: u8,
+    /// The length of the data, which may be beyond the end of the buffer.
+    pub len: usize,
+    pub buffer: &'r mut [u8],
+    pub look: &'r mut Look<'r>,
 }
 
-impl Writer<'_> {
+impl Reading<'_> {
     #[inline(never)]
-    fn put(&mut self, octets: &[u8]) {
-        copy(self.buffer.get_mut(self.len..).unwrap_or_default(), octets);
-        self.len = self.len.wrapping_add(octets.len());
+    pub fn put(&mut self, octets: &[u8]) {
+        let start = self.len;
+        self.len = start.wrapping_add(octets.len());
+        if let Some(place) = self.buffer.get_mut(start..self.len) {
+            pad(place, octets);
+        }
     }
-}
 
-fn single(data: &[u8]) -> Result<u8, ErrorType> {
-    match data {
-        [] => Err(ErrorType::TOO_SHORT),
-        [octet] => Ok(*octet),
-        _ => Err(ErrorType::TOO_LONG),
+    /// Gives a value that has no items.
+    pub fn put_whole(&mut self, value: &[u8]) -> Outcome {
+        if self.subindex != 0 {
+            return deny(ErrorType::NO_SUCH_SUBINDEX);
+        }
+        self.put(value);
+        Ok(())
     }
 }
 
@@ -47,7 +56,8 @@ impl<const N: usize> Parameters<'_, N> {
     ///
     /// `lock` runs the step that it is given on the engine, inside whatever keeps `poll` out. Each
     /// step is short, and the application's code runs between them. The [module](crate::device) has
-    /// an example. Without a lock, [`Device::serve`](crate::device::Device::serve) does the same.
+    /// an example. Without a lock, [`Device::serve`](crate::device::Device::serve) does the same,
+    /// and needs no second ISDU buffer on the stack.
     pub fn serve<const ISDU: usize, const EVENTS: usize>(
         &mut self,
         application: &mut impl Application,
@@ -55,284 +65,239 @@ impl<const N: usize> Parameters<'_, N> {
     ) -> bool {
         let (mut notices, mut request) = (Notices::NONE, None);
         lock(&mut |engine| (notices, request) = (engine.take_notices(), engine.transfer.claim()));
-        if notices.restarted {
-            self.discard();
-        }
-        // The page channel has no way to tell the master of a failure.
-        if let Some(identity) = notices.identity {
-            _ = self.commit(
-                application,
-                Ok(()),
-                Flags {
-                    identity,
-                    ..self.flags
-                },
-            );
-            self.flags.identity = identity;
-        }
-        if let Some(command) = notices.command {
-            _ = self.command(application, command);
-        }
-        let response = request.map(|len| self.answer(application, &mut lock, len));
+        self.heed(application, notices);
+        let response = request.map(|len| self.answer_a_copy(application, &mut lock, len));
         if response.is_some() || self.has_news() {
-            let identity = self.flags.identity;
-            let restart = self.restart.take().map(|state| Restart { state, identity });
-            let upload = core::mem::take(&mut self.upload_request);
-            lock(&mut |engine| engine.conclude(response, restart, upload));
+            let (news, identity) = (core::mem::take(&mut self.news), self.current.flags.identity);
+            lock(&mut |engine| {
+                if let Some(response) = response.clone() {
+                    engine.respond(response);
+                }
+                engine.hear(news, identity);
+            });
         }
+        core::mem::take(&mut self.changed)
+    }
+
+    /// The same with the engine at hand, so that its buffer is the only one.
+    #[inline(never)]
+    pub(in crate::device) fn serve_in_place<const ISDU: usize, const EVENTS: usize>(
+        &mut self,
+        application: &mut impl Application,
+        engine: &mut Engine<ISDU, EVENTS>,
+    ) -> bool {
+        self.heed(application, engine.take_notices());
+        if let Some(len) = engine.transfer.claim() {
+            let look: &mut Look<'_> = &mut |step| step(&engine.link, &engine.events);
+            let response = self.answer(application, &mut engine.transfer.octets, len, look);
+            engine.respond(response);
+        }
+        engine.hear(core::mem::take(&mut self.news), self.current.flags.identity);
         core::mem::take(&mut self.changed)
     }
 
     /// Whether [`serve`](Self::serve) has something to pass on even without a request.
     pub(in crate::device) fn has_news(&self) -> bool {
-        self.restart.is_some() || self.upload_request || self.changed
+        self.news.restart.is_some() || self.news.upload || self.changed
     }
 
-    /// Fetches the claimed request, carries it out and stores the response, whose length it gives.
+    /// The page channel has no way to tell the master of a failure.
+    #[inline]
+    fn heed(&mut self, application: &mut impl Application, notices: Notices) {
+        if notices.pending & (Notices::RESTARTED | Notices::IDENTITY) != 0 {
+            self.discard();
+        }
+        if notices.pending & Notices::IDENTITY != 0 {
+            self.staged.flags.identity = notices.identity;
+            _ = self.commit(application, Ok(()));
+            self.current.flags.identity = notices.identity;
+            self.staged.flags.identity = notices.identity;
+        }
+        if notices.pending & Notices::COMMAND != 0 {
+            _ = self.command(application, SystemCommand(notices.command));
+        }
+    }
+
+    /// Fetches the claimed request in pieces, carries it out and stores the response likewise.
     #[inline(never)] // The buffer is on the stack only while there is a request.
-    fn answer<const ISDU: usize, const EVENTS: usize>(
+    fn answer_a_copy<const ISDU: usize, const EVENTS: usize>(
         &mut self,
         application: &mut impl Application,
         lock: &mut Lock<'_, ISDU, EVENTS>,
         len: usize,
-    ) -> usize {
-        let mut buffer = [0; isdu::MAX_LEN];
-        let mut wanted = false;
-        for (number, piece) in buffer
-            .get_mut(..len)
-            .unwrap_or_default()
-            .chunks_mut(PIECE)
-            .enumerate()
-        {
-            lock(&mut |engine| wanted = engine.transfer.read(number * PIECE, piece));
+    ) -> Range<usize> {
+        let (mut buffer, mut wanted) = ([0; ISDU], false);
+        for (offset, piece) in (0..len).step_by(PIECE).zip(buffer.chunks_mut(PIECE)) {
+            lock(&mut |engine| wanted = engine.transfer.read(offset, piece));
         }
-        let (read, outcome) = match Request::parse(&buffer) {
-            _ if !wanted => return 0,
-            _ if len > ISDU => (false, Err(ErrorType::TOO_LONG)),
-            Err(_) => return 0,
-            Ok(Request {
-                index,
-                subindex,
-                data: Some(data),
-            }) => (
-                false,
-                self.write(application, index, subindex, data).map(|()| 0),
-            ),
-            Ok(Request {
-                index,
-                subindex,
-                data: None,
-            }) => {
-                let mut writer = Writer {
-                    buffer: isdu::data_area(&mut buffer),
+        if !wanted {
+            return 0..0;
+        }
+        let look: &mut Look<'_> =
+            &mut |step| lock(&mut |engine| step(&engine.link, &engine.events));
+        let response = self.answer(application, &mut buffer, len, look);
+        for (offset, piece) in (0..response.end).step_by(PIECE).zip(buffer.chunks(PIECE)) {
+            lock(&mut |engine| engine.transfer.write(offset, piece));
+        }
+        response
+    }
+
+    /// Carries out the request of `len` octets in `buffer`, and tells where the response lies.
+    #[inline]
+    fn answer<const ISDU: usize>(
+        &mut self,
+        application: &mut impl Application,
+        buffer: &mut [u8; ISDU],
+        len: usize,
+        look: &mut Look<'_>,
+    ) -> Range<usize> {
+        let (mut read, mut data_len) = (false, 0);
+        let outcome = match buffer.get(..len).map(isdu::open_request) {
+            None => deny(ErrorType::TOO_LONG),
+            Some(None) => return 0..0,
+            Some(Some(ref request @ Request { data: Some(_), .. })) => {
+                self.write(application, request)
+            }
+            Some(Some(Request {
+                index, subindex, ..
+            })) => {
+                let mut reading = Reading {
+                    subindex,
                     len: 0,
+                    buffer: isdu::data_area(buffer),
+                    look,
                 };
-                let outcome = self.read(application, lock, index, subindex, &mut writer);
-                let fits = isdu::response_len(writer.len) <= ISDU;
-                (
-                    true,
-                    outcome.and(fits.then_some(writer.len).ok_or(ErrorType::TOO_LONG)),
-                )
+                let outcome = self.read(application, index, &mut reading);
+                (read, data_len) = (true, reading.len);
+                match outcome {
+                    Ok(()) if data_len > reading.buffer.len() => deny(ErrorType::TOO_LONG),
+                    outcome => outcome,
+                }
             }
         };
-        let response = isdu::seal_response(&mut buffer, read, outcome);
-        for (number, piece) in response.chunks(PIECE).enumerate() {
-            lock(&mut |engine| engine.transfer.write(number * PIECE, piece));
-        }
-        response.len()
+        let outcome = outcome.map(|()| data_len as u16).map_err(Into::into);
+        isdu::seal_response(buffer, read, outcome)
     }
 
-    fn read<const ISDU: usize, const EVENTS: usize>(
+    #[inline(never)]
+    fn read(
         &self,
         application: &mut impl Application,
-        lock: &mut Lock<'_, ISDU, EVENTS>,
         index: u16,
-        subindex: u8,
-        writer: &mut Writer<'_>,
-    ) -> Result<(), ErrorType> {
+        reading: &mut Reading<'_>,
+    ) -> Outcome {
         if index == index::DATA_STORAGE {
-            return self.read_storage(subindex, writer);
+            return self.read_storage(reading);
         } else if self.block.is_download() {
-            return Err(ErrorType::UNAVAILABLE_DEVICE_CONTROL);
+            return deny(ErrorType::UNAVAILABLE_DEVICE_CONTROL);
         }
-        let Ok((parameter, _)) = find(self.description.table, index) else {
-            return self.read_standard(lock, index, subindex, writer);
-        };
-        if !parameter.readable {
-            return Err(ErrorType::ACCESS_DENIED);
-        } else if parameter.kind == Kind::Live {
-            let buffer = writer
-                .buffer
-                .get_mut(..parameter.len.into())
-                .unwrap_or_default();
-            writer.len = application.read(index, subindex, buffer)?;
-            return if writer.len > buffer.len() {
-                Err(ErrorType::APPLICATION)
-            } else {
-                Ok(())
-            };
-        }
-        let value = self.values().octets(index)?;
-        if subindex == 0 {
-            writer.put(value);
-        } else {
-            let access = parameter.item_access.ok_or(ErrorType::NO_SUCH_SUBINDEX)?;
-            writer.len = (access.read)(parameter, subindex, value, writer.buffer)?;
-        }
-        Ok(())
-    }
-
-    /// The indices that the stack answers unless the table has them.
-    fn read_standard<const ISDU: usize, const EVENTS: usize>(
-        &self,
-        lock: &mut Lock<'_, ISDU, EVENTS>,
-        index: u16,
-        subindex: u8,
-        writer: &mut Writer<'_>,
-    ) -> Result<(), ErrorType> {
-        match index {
-            index::SYSTEM_COMMAND => return Err(ErrorType::ACCESS_DENIED),
-            index::ERROR_COUNT | index::DEVICE_STATUS | index::DETAILED_DEVICE_STATUS
-                if EVENTS > 0 =>
-            {
-                let mut events = Events::new();
-                lock(&mut |engine| events = engine.events.clone());
-                if index == index::ERROR_COUNT {
-                    writer.put(&events.error_count.to_be_bytes());
-                } else if index == index::DEVICE_STATUS {
-                    writer.put(&[events.device_status()]);
-                } else if usize::from(subindex) <= EVENTS {
-                    for position in
-                        (0..EVENTS).filter(|at| subindex == 0 || at + 1 == subindex.into())
-                    {
-                        writer.put(events.active(position).unwrap_or(&[0; 3]));
+        let value = match find(self.description, index) {
+            None if index == index::SYSTEM_COMMAND => return deny(ErrorType::ACCESS_DENIED),
+            None => self.text(index)?,
+            Some((parameter, _)) if !parameter.readable => return deny(ErrorType::ACCESS_DENIED),
+            Some((parameter, start)) => {
+                let value = parameter.value_in(&self.current.values, start);
+                if let Some(reader) = parameter.reader {
+                    return reader(parameter, reading, value);
+                } else if parameter.kind == Kind::Live {
+                    let buffer = reading.buffer.get_mut(..parameter.len.into());
+                    let buffer = buffer.ok_or(ErrorType::TOO_LONG)?;
+                    reading.len = application.read(index, reading.subindex, buffer)?;
+                    if reading.len > buffer.len() {
+                        return deny(ErrorType::APPLICATION);
                     }
                     return Ok(());
                 }
+                value
             }
-            index::PROCESS_DATA_INPUT | index::PROCESS_DATA_OUTPUT => {
-                lock(&mut |engine| {
-                    writer.put(engine.process_data(index == index::PROCESS_DATA_OUTPUT))
-                });
-                if writer.len == 0 {
-                    return Err(ErrorType::NO_SUCH_INDEX);
-                }
-            }
-            _ => writer.put(
-                self.description
-                    .text(index)
-                    .ok_or(ErrorType::NO_SUCH_INDEX)?
-                    .as_bytes(),
-            ),
-        }
-        if subindex == 0 {
-            Ok(())
-        } else {
-            Err(ErrorType::NO_SUCH_SUBINDEX)
-        }
+        };
+        reading.put_whole(value)
     }
 
-    fn read_storage(&self, subindex: u8, writer: &mut Writer<'_>) -> Result<(), ErrorType> {
+    fn text(&self, index: u16) -> Result<&[u8], Denial> {
+        let text = self.description.text(index);
+        text.map_or(deny(ErrorType::NO_SUCH_INDEX), |text| Ok(text.as_bytes()))
+    }
+
+    fn read_storage(&self, reading: &mut Reading<'_>) -> Outcome {
+        /// Where each subindex lies in the part before the list.
+        const PARTS: [Range<u8>; 6] = [0..10, 0..1, 1..2, 2..6, 6..10, 0..0];
         let state = match self.block {
             _ if self.is_locked(LOCK_STORAGE) => StorageState::LOCKED,
             Block::None => StorageState::INACTIVE,
             Block::Upload => StorageState::UPLOAD,
             Block::Download | Block::Spoiled => StorageState::DOWNLOAD,
         };
-        let wants = |part| subindex == 0 || subindex == part;
-        if wants(storage::COMMAND) {
-            writer.put(&[0]);
-        }
-        if wants(storage::STATE) {
-            writer.put(&[state.with_upload_flag(self.flags.upload).0]);
-        }
-        if wants(storage::SIZE) {
-            writer.put(&u32::from(self.description.storage_size).to_be_bytes());
-        }
-        if wants(storage::CHECKSUM) {
-            writer.put(&image::checksum(self.values(), true).to_be_bytes());
-        }
-        if wants(storage::INDEX_LIST) {
-            for parameter in self
-                .description
-                .table
-                .iter()
-                .filter(|parameter| parameter.stored)
-            {
-                let [high, low] = parameter.index.to_be_bytes();
-                writer.put(&[high, low, 0]);
-            }
-            writer.put(&[0, 0]);
-        }
-        if writer.len > 0 {
-            Ok(())
-        } else {
-            Err(ErrorType::NO_SUCH_SUBINDEX)
-        }
-    }
-
-    fn write(
-        &mut self,
-        application: &mut impl Application,
-        index: u16,
-        subindex: u8,
-        data: &[u8],
-    ) -> Result<(), ErrorType> {
-        match (index, subindex) {
-            (index::SYSTEM_COMMAND, 0) => self.command(application, SystemCommand(single(data)?)),
-            (index::DATA_STORAGE, storage::COMMAND) => {
-                self.storage_command(application, StorageCommand(single(data)?))
-            }
-            (index::DATA_STORAGE, ..=storage::INDEX_LIST) => Err(ErrorType::ACCESS_DENIED),
-            (index::SYSTEM_COMMAND | index::DATA_STORAGE, _) => Err(ErrorType::NO_SUCH_SUBINDEX),
-            _ if self.block == Block::Upload => Err(ErrorType::UNAVAILABLE_DEVICE_CONTROL),
-            _ => {
-                let outcome = self.stage(application, index, subindex, data);
-                if self.block == Block::None {
-                    return self.commit(application, outcome, self.flags);
-                } else if outcome.is_err() {
-                    self.block = Block::Spoiled;
+        let state = state.with_upload_flag(self.current.flags.upload);
+        let [high, low] = self.description.layout.storage_size;
+        let [a, b, c, d] = self.values().stored_sum().to_be_bytes();
+        let head = [self.storage_command, state.0, 0, 0, high, low, a, b, c, d];
+        let part = PARTS
+            .get(usize::from(reading.subindex))
+            .and_then(|part| head.get(part.start.into()..part.end.into()));
+        reading.put(part.ok_or(ErrorType::NO_SUCH_SUBINDEX)?);
+        if matches!(reading.subindex, 0 | storage::INDEX_LIST) {
+            for parameter in self.description.table {
+                if parameter.stored {
+                    let [high, low] = parameter.index.to_be_bytes();
+                    reading.put(&[high, low, 0]);
                 }
-                outcome
             }
+            reading.put(&[0, 0]);
         }
+        Ok(())
     }
 
-    fn stage(
+    #[inline(never)]
+    fn write(&mut self, application: &mut impl Application, request: &Request<'_>) -> Outcome {
+        let is_storage = request.index == index::DATA_STORAGE;
+        if is_storage || request.index == index::SYSTEM_COMMAND {
+            // DS_Command is subindex 1, and SystemCommand is all of its index.
+            return match request.data.unwrap_or(&[]) {
+                _ if request.subindex != u8::from(is_storage) => match request.subindex {
+                    ..=storage::INDEX_LIST if is_storage => deny(ErrorType::ACCESS_DENIED),
+                    _ => deny(ErrorType::NO_SUCH_SUBINDEX),
+                },
+                [] => deny(ErrorType::TOO_SHORT),
+                [octet] if is_storage => self.storage_command(application, StorageCommand(*octet)),
+                [octet] => self.command(application, SystemCommand(*octet)),
+                _ => deny(ErrorType::TOO_LONG),
+            };
+        } else if self.block == Block::Upload {
+            return deny(ErrorType::UNAVAILABLE_DEVICE_CONTROL);
+        }
+        let outcome = self.write_parameter(application, request);
+        if self.block == Block::None {
+            return self.commit(application, outcome);
+        } else if outcome.is_err() {
+            self.block = Block::Spoiled;
+        }
+        outcome
+    }
+
+    #[inline(never)]
+    fn write_parameter(
         &mut self,
         application: &mut impl Application,
-        index: u16,
-        subindex: u8,
-        data: &[u8],
-    ) -> Result<(), ErrorType> {
-        let Ok((parameter, _)) = find(self.description.table, index) else {
-            let is_standard = self.description.text(index).is_some()
-                || matches!(
-                    index,
-                    index::ERROR_COUNT
-                        | index::DEVICE_STATUS
-                        | index::DETAILED_DEVICE_STATUS
-                        | index::PROCESS_DATA_INPUT
-                        | index::PROCESS_DATA_OUTPUT
-                );
-            return Err(if is_standard {
-                ErrorType::ACCESS_DENIED
-            } else {
-                ErrorType::NO_SUCH_INDEX
-            });
+        request: &Request<'_>,
+    ) -> Outcome {
+        let (index, subindex, data) =
+            (request.index, request.subindex, request.data.unwrap_or(&[]));
+        let Some((parameter, start)) = find(self.description, index) else {
+            return self.text(index).and(deny(ErrorType::ACCESS_DENIED));
         };
         let lockable = index != index::DEVICE_ACCESS_LOCKS && !self.by_storage;
         if !parameter.writable || lockable && self.is_locked(LOCK_WRITES) {
-            Err(ErrorType::ACCESS_DENIED)
+            deny(ErrorType::ACCESS_DENIED)
         } else if parameter.kind != Kind::Live {
-            self.draft().write(index, subindex, data)
+            self.stage(parameter, start, subindex, data)
         } else if data.len() > parameter.len.into() {
-            Err(ErrorType::TOO_LONG)
+            deny(ErrorType::TOO_LONG)
         } else {
-            parameter
-                .validator
-                .map_or(Ok(()), |validator| validator(data))?;
-            application.write(index, subindex, data)
+            if let Some(validator) = parameter.validator {
+                validator(data)?;
+            }
+            Ok(application.write(index, subindex, data)?)
         }
     }
 }

@@ -1,37 +1,50 @@
 //! How parameters are declared.
 
 use super::Item;
-use crate::device::{ConfigError, ParameterError};
-use crate::isdu::{self, ErrorType, index, storage};
+use super::denial::{Denial, Outcome, deny};
+use super::server::Reading;
+use crate::device::{ParameterError, pad::pad};
+use crate::isdu::{self, ErrorType, index};
 use crate::value::{Array, Field, Value};
 
-/// The code for a parameter's items. It is reached through the table, so that firmware without
-/// records and arrays does not link it.
-#[derive(Debug)]
-pub(super) struct ItemAccess {
-    /// Copies an item of a value to a buffer, and gives its length.
-    pub read: ReadItem,
-    /// Writes an item of a value, unless the subindex is 0, and checks all items.
-    pub write: WriteItem,
+// What only some kinds of parameter need is reached through their entries, so that firmware links
+// no more than its table uses.
+
+/// Answers a read, given the parameter's whole value.
+pub(super) type Reader = fn(&Parameter<'_>, &mut Reading<'_>, &[u8]) -> Outcome;
+/// Checks a value that has just been written, and puts it in its usual form. With a subindex above
+/// 0 it first writes that item from the data.
+type Checker = fn(&Parameter<'_>, &mut [u8], u8, &[u8]) -> Outcome;
+
+fn read_item(parameter: &Parameter<'_>, reading: &mut Reading<'_>, value: &[u8]) -> Outcome {
+    if reading.subindex == 0 {
+        return reading.put_whole(value);
+    }
+    let item = parameter.find_item(reading.subindex)?;
+    reading.len = item.len.into();
+    if let Some(buffer) = reading.buffer.get_mut(..reading.len) {
+        item.bits.extract(value, buffer);
+    }
+    Ok(())
 }
 
-type ReadItem = fn(&Parameter<'_>, u8, &[u8], &mut [u8]) -> Result<usize, ErrorType>;
-type WriteItem = fn(&Parameter<'_>, u8, &mut [u8], &[u8]) -> Result<(), ErrorType>;
+fn check_items(parameter: &Parameter<'_>, value: &mut [u8], subindex: u8, data: &[u8]) -> Outcome {
+    if subindex != 0 {
+        parameter.find_item(subindex)?.write(value, data)?;
+    }
+    (0..parameter.count).try_for_each(|position| parameter.item_at(position).check(value))
+}
 
-static ITEM_ACCESS: ItemAccess = ItemAccess {
-    read: |parameter, subindex, value, buffer| {
-        let item = parameter.find_item(subindex)?;
-        item.bits
-            .extract(value, buffer.get_mut(..item.len.into()).unwrap_or_default());
-        Ok(item.len.into())
-    },
-    write: |parameter, subindex, value, data| {
-        if subindex != 0 {
-            parameter.find_item(subindex)?.write(value, data)?;
-        }
-        (0..parameter.count).try_for_each(|position| parameter.item_at(position).check(value))
-    },
-};
+fn check_number(parameter: &Parameter<'_>, value: &mut [u8], _: u8, data: &[u8]) -> Outcome {
+    pad(value, parameter.item.accept(data)?);
+    Ok(())
+}
+
+/// The same for an unsigned integer that fills its octets.
+fn check_unsigned(parameter: &Parameter<'_>, value: &mut [u8], _: u8, _: &[u8]) -> Outcome {
+    let number = value.iter().fold(0, |n, octet| n << 8 | u32::from(*octet));
+    parameter.item.check_rank(number)
+}
 
 /// A check of one parameter's whole value.
 type Validator = fn(&[u8]) -> Result<(), ErrorType>;
@@ -78,18 +91,19 @@ pub struct Parameter<'a> {
     pub(super) len: u8,
     /// The octets of RAM that it takes.
     pub(super) size: u8,
-    count: u8,
+    pub(super) count: u8,
     pub(super) readable: bool,
     pub(super) writable: bool,
     pub(super) stored: bool,
-    fault: Option<ParameterError>,
+    pub(super) fault: Option<ParameterError>,
     pub(super) item: Item,
     items: &'a [Item],
     default: &'a [u8],
     /// The default of a number, at the end.
     number: [u8; 8],
     pub(super) validator: Option<Validator>,
-    pub(super) item_access: Option<&'static ItemAccess>,
+    pub(super) reader: Option<Reader>,
+    pub(super) checker: Option<Checker>,
 }
 
 #[cfg(feature = "defmt")]
@@ -127,14 +141,15 @@ impl<'a> Parameter<'a> {
             default,
             number: [0; 8],
             validator: None,
-            item_access: None,
+            reader: None,
+            checker: None,
         };
         parameter
             .require(len <= isdu::MAX_DATA_LEN, ParameterError::Length)
             .require(default.len() <= len, ParameterError::Default)
     }
 
-    const fn require(mut self, condition: bool, fault: ParameterError) -> Self {
+    pub(super) const fn require(mut self, condition: bool, fault: ParameterError) -> Self {
         if self.fault.is_none() && !condition {
             self.fault = Some(fault);
         }
@@ -145,6 +160,7 @@ impl<'a> Parameter<'a> {
         Self {
             item,
             number,
+            checker: Some(check_number),
             ..Self::of(index, Kind::Number, item.len as usize, &[])
         }
     }
@@ -162,12 +178,12 @@ impl<'a> Parameter<'a> {
     /// A UIntegerT of 2 to 64 bits.
     #[must_use]
     pub const fn unsigned(index: u16, width: u16, default: u64) -> Self {
-        Self::number(
-            index,
-            Item::new(0, Field::<u64>::new(0, width)),
-            default.to_be_bytes(),
-        )
-        .require(
+        let item = Item::new(0, Field::<u64>::new(0, width));
+        let mut parameter = Self::number(index, item, default.to_be_bytes());
+        if matches!(width, 8 | 16 | 32 | 64) {
+            parameter.checker = Some(check_unsigned);
+        }
+        parameter.require(
             default.unbounded_shr(width as u32) == 0,
             ParameterError::Default,
         )
@@ -216,7 +232,8 @@ impl<'a> Parameter<'a> {
         let mut record = Self {
             items,
             count: items.len() as u8,
-            item_access: Some(&ITEM_ACCESS),
+            reader: Some(read_item),
+            checker: Some(check_items),
             ..Self::octets(index, default)
         };
         let mut left = items;
@@ -242,7 +259,8 @@ impl<'a> Parameter<'a> {
         Self {
             item: Item::new(1, array.field),
             count: array.count,
-            item_access: Some(&ITEM_ACCESS),
+            reader: Some(read_item),
+            checker: Some(check_items),
             ..Self::octets(index, default)
         }
         .require(default.len() == array.octets(), ParameterError::Default)
@@ -349,39 +367,10 @@ impl<'a> Parameter<'a> {
     }
 
     #[inline(never)]
-    fn find_item(&self, subindex: u8) -> Result<Item, ErrorType> {
+    fn find_item(&self, subindex: u8) -> Result<Item, Denial> {
         (0..self.count)
             .map(|position| self.item_at(position))
             .find(|item| item.subindex == subindex)
-            .ok_or(ErrorType::NO_SUCH_SUBINDEX)
+            .map_or(deny(ErrorType::NO_SUCH_SUBINDEX), Ok)
     }
-}
-
-/// Checks a table, and gives the octets of its values and Data_Storage_Size.
-pub(in crate::device) const fn check_table(
-    mut table: &[Parameter<'_>],
-) -> Result<(usize, u16), ConfigError> {
-    let (mut octets, mut entries, mut storage_size) = (0_usize, 0, 0);
-    while let [parameter, rest @ ..] = table {
-        table = rest;
-        octets = octets.saturating_add(parameter.size as usize);
-        let mut checked =
-            parameter.require(parameter.index > index::DATA_STORAGE, ParameterError::Index);
-        let mut others = rest;
-        while let [other, rest @ ..] = others {
-            checked = checked.require(other.index != parameter.index, ParameterError::Index);
-            others = rest;
-        }
-        if parameter.stored {
-            entries += 1;
-            storage_size += parameter.len as usize + storage::ENTRY_OVERHEAD;
-            let fit = parameter.readable && parameter.writable && parameter.size > 0;
-            let room = entries <= storage::MAX_ENTRIES && storage_size <= storage::MAX_SIZE;
-            checked = checked.require(fit && room, ParameterError::Storage);
-        }
-        if let (Some(fault), _) | (_, Some(fault)) = (parameter.item.fault, checked.fault) {
-            return Err(ConfigError::Parameter(parameter.index, fault));
-        }
-    }
-    Ok((octets, storage_size as u16))
 }

@@ -1,34 +1,33 @@
 //! Views of a set of parameter values, which lie end to end in the order of their table.
 
-use core::ops::Range;
-
-use iolink_phy::driver::copy;
-
+use super::denial::{Outcome, deny};
 use super::table::{Kind, Parameter};
+use crate::crc::crc;
+use crate::device::{Description, pad::pad};
 use crate::isdu::ErrorType;
 use crate::value::{self, Value};
 
-/// The parameter with this index, and where its value lies.
-pub(super) fn find<'t, 'a>(
-    table: &'t [Parameter<'a>],
+/// The parameter with this index, and where its value starts.
+#[inline(never)]
+pub(super) fn find<'a>(
+    description: &Description<'a>,
     index: u16,
-) -> Result<(&'t Parameter<'a>, Range<usize>), ErrorType> {
+) -> Option<(&'a Parameter<'a>, usize)> {
     let mut start = 0_usize;
-    for parameter in table {
-        let end = start.wrapping_add(parameter.size.into());
+    for parameter in description.table {
         if parameter.index == index {
-            return Ok((parameter, start..end));
+            return Some((parameter, start));
         }
-        start = end;
+        start = start.wrapping_add(parameter.size.into());
     }
-    Err(ErrorType::NO_SUCH_INDEX)
+    None
 }
 
 /// A set of parameter values to read.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Values<'a> {
-    pub(super) table: &'a [Parameter<'a>],
+    pub(super) description: &'a Description<'a>,
     pub(super) octets: &'a [u8],
 }
 
@@ -45,16 +44,71 @@ impl<'a> Values<'a> {
     ///
     /// # Errors
     /// [`ErrorType::NO_SUCH_INDEX`], also for a live parameter.
-    #[inline(never)]
     pub fn octets(&self, index: u16) -> Result<&'a [u8], ErrorType> {
-        let (parameter, range) = find(self.table, index)?;
-        match (parameter.kind, self.octets.get(range)) {
-            (Kind::Live, _) => None,
-            (Kind::Constant, _) => Some(parameter.default_value()),
-            (Kind::Text, Some([len, text @ ..])) => text.get(..usize::from(*len)),
-            (_, octets) => octets,
+        match find(self.description, index) {
+            Some((parameter, start)) if parameter.kind != Kind::Live => {
+                Ok(parameter.value_in(self.octets, start))
+            }
+            _ => Err(ErrorType::NO_SUCH_INDEX),
         }
-        .ok_or(ErrorType::NO_SUCH_INDEX)
+    }
+
+    /// Parameter_Checksum: the CRC-32 of the values in data storage.
+    #[inline(never)]
+    pub(super) fn stored_sum(&self) -> u32 {
+        let (mut sum, mut rest) = (0, self.octets);
+        for parameter in self.description.table {
+            if let Some(value) = rest.split_off(..parameter.size.into())
+                && parameter.stored
+            {
+                sum = crc(sum, value);
+            }
+        }
+        sum
+    }
+}
+
+impl Parameter<'_> {
+    /// Its value at `start` in a set, or its default if it is not there.
+    #[inline(never)]
+    pub(super) fn value_in<'v>(&'v self, set: &'v [u8], start: usize) -> &'v [u8] {
+        match set.get(start..start.wrapping_add(self.size.into())) {
+            None | Some([]) => self.default_value(),
+            // A length beyond the capacity gives a value that is too long to be written.
+            Some(all @ [len, text @ ..]) if self.kind == Kind::Text => {
+                text.get(..usize::from(*len)).unwrap_or(all)
+            }
+            Some(value) => value,
+        }
+    }
+
+    /// Sets its value, which starts `set`, or one item of it. A refusal may leave it changed.
+    #[inline(never)]
+    pub(super) fn store(&self, set: &mut [u8], subindex: u8, data: &[u8]) -> Outcome {
+        let Some(mut value @ [_, ..]) = set.get_mut(..self.size.into()) else {
+            return deny(ErrorType::ACCESS_DENIED);
+        };
+        if subindex == 0 {
+            if data.len() > self.len.into() {
+                return deny(ErrorType::TOO_LONG);
+            } else if self.kind == Kind::Text {
+                if let Some(len) = value.split_off_first_mut() {
+                    *len = data.len() as u8;
+                }
+            } else if data.len() < self.len.into() {
+                return deny(ErrorType::TOO_SHORT);
+            }
+            pad(value, data);
+        } else if self.count == 0 {
+            return deny(ErrorType::NO_SUCH_SUBINDEX);
+        }
+        if let Some(checker) = self.checker {
+            checker(self, value, subindex, data)?;
+        }
+        if let Some(validator) = self.validator {
+            validator(if self.kind == Kind::Text { data } else { value })?;
+        }
+        Ok(())
     }
 }
 
@@ -63,9 +117,9 @@ impl<'a> Values<'a> {
 #[derive(Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Draft<'a> {
-    pub(super) table: &'a [Parameter<'a>],
+    pub(super) description: &'a Description<'a>,
     pub(super) octets: &'a mut [u8],
-    pub(super) outcome: Result<(), ErrorType>,
+    pub(super) outcome: Outcome,
 }
 
 impl Draft<'_> {
@@ -73,7 +127,7 @@ impl Draft<'_> {
     #[must_use]
     pub fn values(&self) -> Values<'_> {
         Values {
-            table: self.table,
+            description: self.description,
             octets: self.octets,
         }
     }
@@ -92,37 +146,15 @@ impl Draft<'_> {
     /// What a master would be told: there is no such index or subindex, the value is not kept by
     /// the stack, or it has the wrong length or fails a limit or the validator.
     pub fn write(&mut self, index: u16, subindex: u8, data: &[u8]) -> Result<(), ErrorType> {
-        let outcome = self.try_write(index, subindex, data);
+        let outcome = match find(self.description, index) {
+            Some((parameter, start)) => parameter.store(
+                self.octets.get_mut(start..).unwrap_or_default(),
+                subindex,
+                data,
+            ),
+            None => deny(ErrorType::NO_SUCH_INDEX),
+        };
         self.outcome = self.outcome.and(outcome);
-        outcome
-    }
-
-    #[inline(never)]
-    fn try_write(&mut self, index: u16, subindex: u8, data: &[u8]) -> Result<(), ErrorType> {
-        let (parameter, range) = find(self.table, index)?;
-        let value = self.octets.get_mut(range).unwrap_or_default();
-        match (parameter.kind, subindex, &mut *value) {
-            (Kind::Constant | Kind::Live, ..) => return Err(ErrorType::ACCESS_DENIED),
-            (_, 1.., _) if parameter.item_access.is_none() => {
-                return Err(ErrorType::NO_SUCH_SUBINDEX);
-            }
-            (_, 1.., _) => {}
-            (Kind::Number, _, value) => copy(value, parameter.item.accept(data)?),
-            _ if data.len() > parameter.len.into() => return Err(ErrorType::TOO_LONG),
-            (Kind::Text, _, [len, text @ ..]) => {
-                *len = data.len() as u8;
-                text.fill(0);
-                copy(text, data);
-            }
-            _ if data.len() < parameter.len.into() => return Err(ErrorType::TOO_SHORT),
-            (_, _, value) => copy(value, data),
-        }
-        if let Some(access) = parameter.item_access {
-            (access.write)(parameter, subindex, value, data)?;
-        }
-        match parameter.validator {
-            Some(validator) => validator(self.values().octets(index)?),
-            None => Ok(()),
-        }
+        Ok(outcome?)
     }
 }
