@@ -127,6 +127,7 @@ causes! {
 
 impl Fault {
     /// Its port event in Table D.2, or 0.
+    #[inline(never)] // On its own it becomes a table.
     const fn code(self) -> u16 {
         match self {
             Self::Parameters => 0x1801,

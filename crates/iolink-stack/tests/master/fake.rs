@@ -26,7 +26,7 @@ pub struct Line {
     pub mode: PortMode,
     pub supply: bool,
     /// When the request ends, and its message unless it is a wake-up.
-    running: Option<(u64, Option<Vec<u8>>)>,
+    pub running: Option<(u64, Option<Vec<u8>>)>,
 }
 
 #[derive(Debug, Default)]

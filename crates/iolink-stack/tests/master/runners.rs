@@ -7,7 +7,7 @@ use iolink_stack::master::asynch::{self, PortHandle, State};
 use iolink_stack::master::{
     DataStorage, Event, IsduError, Master, PhyError, RamStorage, Validity, WaitingFor,
 };
-use iolink_stack::phy::{Error, MasterEvent, PortMode, Refusal};
+use iolink_stack::phy::{Error, MasterEvent, PortMode, Refusal, Reply};
 
 use crate::bench::{ACTUATOR, SENSOR};
 use crate::fake::Fake;
@@ -120,6 +120,26 @@ fn idle_cycles_carry_the_newest_data_and_give_way_to_an_event() {
     let events = std::iter::from_fn(|| master.port_mut(0).unwrap().next_event());
     let codes: Vec<_> = events.filter_map(|event| event.code()).collect();
     assert_eq!(codes, [0xFF26, 0x1801]);
+}
+
+#[test]
+fn an_idle_cycle_takes_no_data_from_a_reply_of_the_wrong_length() {
+    // Sound replies with one octet too few and one too many.
+    for octets in [&[0x00, 0x00, 0x2D][..], &[0x00, 0x00, 0x00, 0x00, 0x2D]] {
+        let fake = Fake::new([Some(named()), None]);
+        let mut master = Master::<_, 2>::new(fake.clone());
+        switch_on(&mut master);
+        run(&mut master, 100_000);
+        let reply = MasterEvent::Reply(Reply::parse(octets).unwrap());
+        fake.world.borrow_mut().lines[0].running = None;
+        fake.world.borrow_mut().reports.push_back((0, reply));
+        master.poll(fake.time()).unwrap();
+        let port = master.port(0).unwrap();
+        assert_eq!(
+            (port.counters().length, port.input().octets()),
+            (1, &[0xA0, 0xA1][..])
+        );
+    }
 }
 
 #[test]
