@@ -63,8 +63,13 @@ impl Options {
     }
 
     #[inline]
+    pub fn among(self, options: u8) -> u8 {
+        self.0 & options
+    }
+
+    #[inline]
     pub fn has(self, option: u8) -> bool {
-        self.0 & option != 0
+        self.among(option) != 0
     }
 }
 

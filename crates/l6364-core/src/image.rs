@@ -36,6 +36,7 @@ const RST_SLOT: usize = 7;
 /// them, so no reconfiguration disturbs a supply.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(align(4))] // Copied in words, also on a Cortex-M0.
 pub(crate) struct Image {
     values: [u8; RST_SLOT],
     /// One bit for each of [`ADDRESSES`].

@@ -243,6 +243,10 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> Transceiver<V, SPI, IRQ> {
         self.spi.transaction(operations).await.map_err(Error::Bus)?;
         let [status, value] = bytes;
         self.engine.take_status(status);
+        if command & !WRITE == Status::ADDRESS {
+            // This is a later status, and it too takes a fault from INT.
+            self.engine.take_status(value);
+        }
         if is_working(Status::from_raw(status)) {
             Ok(value)
         } else {

@@ -187,13 +187,8 @@ impl Engine {
             self.stage = Stage::Idle;
         }
         self.fetch_len = fetch_len;
-        self.route = 0;
-        if !cfg.bd() && self.options.has(Options::REPLY_DELAY) {
-            self.route |= route::DELAYED;
-        }
-        if self.options.has(Options::BUFFERED_REPLY) {
-            self.route |= route::BUFFERED;
-        }
+        let delayed = if cfg.bd() { 0 } else { route::DELAYED };
+        self.route = self.options.among(delayed | route::BUFFERED);
         if fetch_len == 0 {
             self.route |= route::BUFFERED | route::SINGLE;
         }

@@ -17,8 +17,9 @@ const SAME_MESSAGE_BITS: u16 = OCTET_BITS + OCTET_BITS / 2;
 impl Engine {
     /// The access that serves INT in single-octet mode. Reading FR0 frees it on the L6364, so an
     /// octet that came just after the status would be lost if one transaction did both. Two also
-    /// make up the least t_A at COM3.
-    pub const ASK: Step = Step::access(Job::Ask, [Status::ADDRESS, 0]);
+    /// make up the least t_A at COM3. It reads LINK, as a second status could take a fault from INT
+    /// that the first did not show (section 7.1.7).
+    pub const ASK: Step = Step::access(Job::Ask, [Link::ADDRESS, 0]);
 
     /// INT is high, and about to be served.
     #[inline]

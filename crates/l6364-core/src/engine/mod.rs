@@ -44,12 +44,14 @@ pub(crate) mod owed {
 
 /// The bits of [`Engine::route`]: how a reply differs from one that is loaded and sent at once.
 pub(crate) mod route {
+    use crate::config::Options;
+
     /// It waits for t_A.
-    pub const DELAYED: u8 = 1;
+    pub const DELAYED: u8 = Options::REPLY_DELAY;
     /// It does not go through LINK2.
-    pub const BUFFERED: u8 = 1 << 1;
+    pub const BUFFERED: u8 = Options::BUFFERED_REPLY;
     /// It goes octet by octet.
-    pub const SINGLE: u8 = 1 << 2;
+    pub const SINGLE: u8 = 1;
 }
 
 /// What a poll does next: a job, and the two bytes of its transaction or the bits of its faults.
@@ -162,14 +164,14 @@ pub(crate) struct Engine {
     /// Octets, as `stage` says.
     len: u8,
     pub route: u8,
+    pub image: Image,
+    pub watch: Watch,
+    pub options: Options,
+    pub latch: FaultLatch,
     /// The switch that SIO is to close.
     output: u8,
     /// The mode and switches of CCTL in transparent mode; otherwise zero.
     transparent: u8,
-    pub image: Image,
-    pub options: Options,
-    pub watch: Watch,
-    pub latch: FaultLatch,
     pub sequence: MSequence,
     now: Instant,
     /// When the chip was last known to be there.

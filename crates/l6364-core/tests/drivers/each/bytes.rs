@@ -270,14 +270,14 @@ fn a_single_octet_exchange() {
     bench.phy.configure(Rate::Com3, type_2(32, 1, 0)).unwrap();
     let octet = |octet| {
         [
-            frame(&[0x0A, 0], &[DATA]),
+            frame(&[0x04, 0], &[DATA]),
             frame(&[0x10, 0], &[DATA, octet]),
         ]
         .concat()
     };
     let (end, wants) = (
         || frame(&[0x84, 0x02], &[DATA]),
-        || frame(&[0x0A, 0], &[DATA]),
+        || frame(&[0x04, 0], &[DATA]),
     );
     assert_eq!(
         bench.poll(&[
@@ -295,7 +295,7 @@ fn a_single_octet_exchange() {
     let mut reply = [0; 34];
     reply[0] = 0x11;
     bench.reply(&reply, &[load(&[0x90], &[0x11])]);
-    assert_eq!(bench.poll(&[frame(&[0x0A, 0], &[IDLE])]), None);
+    assert_eq!(bench.poll(&[frame(&[0x04, 0], &[IDLE])]), None);
     for next in [0; 32].into_iter().chain([0x28]) {
         assert_eq!(bench.poll(&[wants(), frame(&[0x90, next], &[DATA])]), None);
     }
@@ -315,6 +315,15 @@ fn faults_and_resets_ride_on_the_status_byte() {
         bench.poll(&[status(0x40), defaults()]),
         Some(Seen::ChipReset)
     );
+}
+
+#[test]
+fn a_fault_that_shows_only_in_a_read_of_status_is_reported() {
+    let mut bench = Bench::default();
+    bench.expect(&[frame(&[0x0A, 0], &[IDLE, 0xE0])]);
+    finish(bench.phy.read::<register::Status>()).unwrap();
+    let seen = Some(Seen::Faults(Faults::CHIP_UNDERVOLTAGE));
+    assert_eq!(bench.poll(&[]), seen);
 }
 
 #[test]
