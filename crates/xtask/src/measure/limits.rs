@@ -25,8 +25,8 @@ limits! {
     DRIVER_FLASH "driver_flash":             1900.0, 10950.0, 0, "bytes, a driver alone";
     DEVICE_FLASH "device_flash":             8192.0, 17200.0, 0, "bytes, blocking device";
     DEVICE_RAM "device_ram":                  640.0,   788.0, 0, "bytes, blocking device";
-    MASTER_FLASH "master_flash":            11264.0, 23300.0, 0, "bytes, blocking MAX14819 master";
-    MASTER_PORT_RAM "master_port_ram":        512.0,   700.0, 0, "bytes a port, blocking MAX14819 master";
+    MASTER_FLASH "master_flash":            11264.0, 16900.0, 0, "bytes, blocking MAX14819 master";
+    MASTER_PORT_RAM "master_port_ram":        512.0,   668.0, 0, "bytes a port, blocking MAX14819 master";
     PANIC_PATHS "panic_paths":                  0.0,     0.0, 0, "in all images";
     DEVICE_REPLY "device_reply":              300.0,   475.0, 0, "instructions, blocking, 2 octets";
     DEVICE_REPLY_WORST "device_reply_worst":  400.0,   590.0, 0, "the same during any service";
