@@ -14,8 +14,9 @@ pub(crate) const HEADER: usize = 2;
 /// A frame that reads one register of every port.
 pub(crate) const ROW: usize = HEADER + 4;
 
-/// Four of the longest message in three frames each, and a survey.
-const CAPACITY: usize = 4 * (3 * HEADER + MAX_MESSAGE_LEN) + 7 * ROW + 9;
+/// Four of the longest message in three frames each, and a survey. Each frame checks for the room
+/// of the longest, its last too.
+const CAPACITY: usize = 4 * (3 * HEADER + MAX_MESSAGE_LEN) + 7 * ROW + 9 + MAX_COUNT;
 
 /// What goes out while the chip is read.
 pub(crate) static ZEROS: [u8; MAX_REPLY_LEN] = [0; MAX_REPLY_LEN];
@@ -93,42 +94,56 @@ impl Chain {
     #[inline(always)]
     pub(crate) fn put<const N: usize>(&mut self, frames: [u8; N]) {
         if let Some(room) = self.octets.get_mut(self.len..)
-            && let Some(room) = room.first_chunk_mut()
+            && let Some(room) = room.first_chunk_mut::<N>()
         {
-            *room = frames;
+            // Octet by octet, since assigning the array would call `memcpy`.
+            for (to, from) in room.iter_mut().zip(&frames) {
+                *to = *from;
+            }
             self.len += N;
         }
     }
 
-    /// Appends as many frames as `data` takes.
+    /// Appends a frame of up to [`MAX_COUNT`] octets.
     #[inline(never)]
-    pub(crate) fn push(&mut self, address: u8, command: u8, mut data: &[u8]) {
-        loop {
-            let (part, rest) = data.split_at_checked(MAX_COUNT).unwrap_or((data, &[]));
-            let room = self.octets.get_mut(self.len..);
-            let Some([first, second, room @ ..]) =
-                room.and_then(<[u8]>::first_chunk_mut::<{ HEADER + MAX_COUNT }>)
-            else {
-                return;
-            };
-            (*first, *second) = (address, (part.len() as u8) << 3 | command);
-            copy(room, part);
-            self.len += HEADER + part.len();
-            if rest.is_empty() {
-                return;
-            }
-            data = rest;
+    pub(crate) fn frame(&mut self, address: u8, command: u8, data: &[u8]) {
+        let room = self.octets.get_mut(self.len..);
+        if let Some([first, second, room @ ..]) =
+            room.and_then(<[u8]>::first_chunk_mut::<{ HEADER + MAX_COUNT }>)
+            && let Some(room) = room.get_mut(..data.len())
+        {
+            (*first, *second) = (address, (data.len() as u8) << 3 | command);
+            self.len += HEADER + data.len();
+            copy(room, data);
+        }
+    }
+
+    /// Appends as many frames as `data` takes.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, address: u8, command: u8, data: &[u8]) {
+        if data.len() <= MAX_COUNT {
+            self.frame(address, command, data);
+        } else {
+            self.push_long(address, command, data);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn push_long(&mut self, address: u8, command: u8, data: &[u8]) {
+        for part in data.chunks(MAX_COUNT) {
+            self.frame(address, command, part);
         }
     }
 
     #[inline(never)]
     pub(crate) fn write(&mut self, address: u8, value: u8) {
-        self.push(address, WRITE, &[value]);
+        self.frame(address, WRITE, &[value]);
     }
 
     #[inline(never)]
     pub(crate) fn read(&mut self, address: u8) {
-        self.push(address, READ, &[0]);
+        self.frame(address, READ, &[0]);
     }
 
     /// The `len` octets that a `push` at `at` has read, without the headers among them.

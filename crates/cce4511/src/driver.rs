@@ -360,7 +360,7 @@ impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Cce4511<SPI, IRQ> {
                 return Ok(Some(news));
             }
             if self.engine.has_collected() {
-                return Ok(self.engine.take_collected());
+                return Ok(Some(self.engine.take_collected()));
             }
             let irq = match self.irq.is_asserted(PinState::Low) {
                 Ok(false) => Irq::Quiet,

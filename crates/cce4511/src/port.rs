@@ -180,10 +180,10 @@ impl Input {
 }
 
 impl Port {
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn new(number: u8, settings: &PortSettings) -> Self {
         Self {
-            lane: 0xFF << (8 * number),
+            lane: 0xFF << (8 * (number & 3)),
             number,
             phase: Phase::Unconnected,
             cycle: 0,

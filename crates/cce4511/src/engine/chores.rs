@@ -134,7 +134,7 @@ impl Engine {
                 port.watched || !self.beat.admit(self.now, port.lane, port.stride, port.span);
             // The wait for a ready pulse leaves its timeout in the place of the start offset.
             port.dirty |= bit::<IntEnFh>() | bit::<WrpSotoTimer>();
-            chain.push(at(Fhc::ADDRESS), WRITE | NEXT_REGISTER, &port.framing());
+            chain.frame(at(Fhc::ADDRESS), WRITE | NEXT_REGISTER, &port.framing());
         }
         // CFG1 goes last, so that L+ and C/Q come on with their protection and level in place.
         for slot in (1..33).map(|slot| slot & 31) {

@@ -10,6 +10,17 @@ use crate::register::*;
 
 const SOURCES: [u8; ROW] = row_frame(IntSrcFh::ADDRESS);
 
+/// The first port that has a bit of `lanes` in its lane.
+#[inline(always)]
+fn first([a, b, c, d]: &mut [Port; 4], lanes: u32) -> &mut Port {
+    match lanes.to_le_bytes() {
+        [1..=0xFF, ..] => a,
+        [_, 1..=0xFF, ..] => b,
+        [_, _, 1..=0xFF, _] => c,
+        _ => d,
+    }
+}
+
 impl Engine {
     #[inline(always)]
     pub(crate) fn send(
@@ -41,19 +52,15 @@ impl Engine {
         self.queued &= !lanes;
         self.sent |= lanes;
         self.done.loaded |= lanes;
-        for port in &self.ports {
-            if lanes & port.lane != 0 {
-                let message = port.message.get(..port.message_len.into());
-                self.chain.push(
-                    port.address(Fhd::ADDRESS),
-                    WRITE,
-                    message.unwrap_or_default(),
-                );
-                lanes &= !port.lane;
-                if lanes == 0 {
-                    break;
-                }
-            }
+        while lanes != 0 {
+            let port = first(&mut self.ports, lanes);
+            lanes &= !port.lane;
+            let message = port.message.get(..port.message_len.into());
+            self.chain.push(
+                port.address(Fhd::ADDRESS),
+                WRITE,
+                message.unwrap_or_default(),
+            );
         }
         self.chain.put(SOURCES);
         if survey {
@@ -100,21 +107,16 @@ impl Engine {
     pub(super) fn collect(&mut self, mut lanes: u32) {
         self.chain.clear();
         self.chain.put(SOURCES);
-        let mut served = 0;
-        for port in &mut self.ports {
-            if lanes & port.lane != 0 {
-                port.reply_at = self.chain.len() as u16;
-                let room = ZEROS.get(..port.reply_len()).unwrap_or_default();
-                self.chain.push(port.address(Fhd::ADDRESS), READ, room);
-                served |= port.lane;
-                lanes &= !port.lane;
-                if lanes == 0 {
-                    break;
-                }
-            }
+        (self.job, self.served) = (Job::Collect, 0);
+        while lanes != 0 {
+            let port = first(&mut self.ports, lanes);
+            lanes &= !port.lane;
+            self.served |= port.lane;
+            port.reply_at = self.chain.len() as u16;
+            let room = ZEROS.get(..port.reply_len()).unwrap_or_default();
+            self.chain.push(port.address(Fhd::ADDRESS), READ, room);
         }
         self.chain.put(read_frame(Cfg::ADDRESS));
-        (self.job, self.served) = (Job::Collect, served);
     }
 
     #[inline(always)]
@@ -147,12 +149,8 @@ impl Engine {
 
     /// The outcome of the next message that has been collected.
     #[inline(always)]
-    pub(crate) fn take_collected(&mut self) -> Option<(u8, MasterEvent<'_>)> {
-        let collected = self.collected;
-        let port = self
-            .ports
-            .iter_mut()
-            .find(|port| port.lane & collected != 0)?;
+    pub(crate) fn take_collected(&mut self) -> (u8, MasterEvent<'_>) {
+        let port = first(&mut self.ports, self.collected);
         let flags = self.pending[FH] & port.lane;
         self.pending[FH] ^= flags;
         self.collected ^= port.lane;
@@ -160,7 +158,7 @@ impl Engine {
             match Reply::parse(self.chain.joined(port.reply_at.into(), port.reply_len())) {
                 Ok(reply) => {
                     (port.phase, port.at) = (Phase::Idle, self.now);
-                    return Some((port.number, MasterEvent::Reply(reply)));
+                    return (port.number, MasterEvent::Reply(reply));
                 }
                 Err(error) => error,
             }
@@ -169,7 +167,7 @@ impl Engine {
             port.diagnose(flags)
         };
         port.fail(self.now);
-        Some((port.number, MasterEvent::Failed(error)))
+        (port.number, MasterEvent::Failed(error))
     }
 }
 

@@ -11,7 +11,7 @@ use crate::register::*;
 pub(crate) struct Setup(pub(crate) [[u8; 3]; 7]);
 
 impl Setup {
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn new(config: &Config) -> Self {
         Self([
             read_frame(Cfg::ADDRESS),
@@ -85,8 +85,9 @@ impl Engine {
                     .write(port.address(Cfg1::ADDRESS), Cfg1::RESET.raw());
             }
         }
-        for frame in self.setup.0 {
-            self.chain.put(frame);
+        for [address, command, value] in &self.setup.0 {
+            self.chain
+                .frame(*address, *command, core::slice::from_ref(value));
         }
     }
 

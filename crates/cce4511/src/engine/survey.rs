@@ -44,7 +44,7 @@ impl Engine {
     pub(super) fn push_survey(&mut self) {
         self.job = Job::Survey;
         for register in &ROWS {
-            self.chain.push(*register, READ | NEXT_PORT, &[0; 4]);
+            self.chain.frame(*register, READ | NEXT_PORT, &[0; 4]);
         }
         for register in &SINGLES {
             self.chain.read(*register);

@@ -100,6 +100,22 @@ fn every_sequence_crosses_the_wire_octet_for_octet_and_leaves_nothing() {
 }
 
 #[test]
+fn a_survey_fits_behind_four_of_the_longest_message() {
+    let (mut rig, longest) = (
+        Rig::new(0, &Config::new()),
+        MSequence::type_2_v(32, 32, 32).unwrap(),
+    );
+    (0..4).for_each(|port| _ = rig.connect(port, device(Rate::Com3, longest)));
+    // One rides along every 100 ms.
+    for _ in 0..30 {
+        (0..4).for_each(|port| _ = rig.send(port, longest, Mc(0x70), cyclic(8_000)));
+        for port in 0..4 {
+            assert_eq!(rig.next(port), Seen::Reply(answer(longest, Mc(0x70))));
+        }
+    }
+}
+
+#[test]
 fn digital_inputs_and_outputs_follow_the_line() {
     let mut rig = Rig::new(0, &Config::new());
     rig.power(0, PortMode::DigitalInput);
