@@ -180,7 +180,7 @@ impl Input {
 }
 
 impl Port {
-    #[inline(never)]
+    #[inline(always)] // Built in place, with no copy on the stack.
     pub(crate) fn new(number: u8, settings: &PortSettings) -> Self {
         Self {
             lane: 0xFF << (8 * (number & 3)),

@@ -11,7 +11,7 @@ use crate::register::*;
 pub(crate) struct Setup(pub(crate) [[u8; 3]; 7]);
 
 impl Setup {
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn new(config: &Config) -> Self {
         Self([
             read_frame(Cfg::ADDRESS),
