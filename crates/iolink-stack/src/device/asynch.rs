@@ -304,9 +304,10 @@ impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize
         (self.now, self.steps) = (self.timer.now(), 0);
         self.settle(Polled::Reported);
         loop {
-            self.now = self.timer.now();
+            let now = self.timer.now();
+            self.now = now;
             let polled = 'polled: {
-                let reply = match self.phy.poll(self.now).await {
+                let place = match self.phy.poll(now).await {
                     Ok(Some(DeviceEvent::Message(message))) => self
                         .state
                         .with(|shared| shared.engine.receive_into(message, &mut self.reply)),
@@ -317,10 +318,13 @@ impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize
                     Ok(None) => break 'polled Polled::Nothing,
                     Err(_) => break 'polled Polled::Failed,
                 };
-                match reply {
-                    Some(Some(reply)) if self.phy.reply(reply).await.is_err() => Polled::Failed,
-                    _ => Polled::Reported,
+                if let Some(place) = place
+                    && let Some(reply) = self.reply.0.get(place)
+                    && self.phy.reply(reply).await.is_err()
+                {
+                    break 'polled Polled::Failed;
                 }
+                Polled::Reported
             };
             let mut next = self.settle(polled);
             if let Next::Sleep(deadline) = next {
@@ -328,10 +332,11 @@ impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize
                 let mut interrupt = pin!(self.phy.wait());
                 let mut timeout = pin!(self.timer.wait_until(deadline));
                 // The transceiver tells whether a wake-up was its own, so no future is asked.
-                let woken = poll_fn(|context| {
-                    if core::mem::replace(&mut asleep, true) {
+                let woken = poll_fn(move |context| {
+                    if asleep {
                         return Poll::Ready(Woken::AfterSleep);
                     }
+                    asleep = true;
                     state.arm(context, interrupt.as_mut(), timeout.as_mut())
                 });
                 match woken.await {
@@ -381,6 +386,8 @@ impl<P: DevicePhy, T: Timer, M: RawMutex, const ISDU: usize, const EVENTS: usize
         let deadline = timers.map_or(deadline, |at| at.earlier(deadline));
         match polled {
             _ if last => Next::Yield,
+            // After a poll that was held up for half the clock's range, a deadline seems far ahead.
+            _ if !self.timer.now().has_reached(now) => Next::Poll,
             Polled::Failed => Next::SleepBlind(deadline),
             Polled::Nothing if setup.is_none() && output.is_none() => Next::Sleep(deadline),
             _ => Next::Poll,

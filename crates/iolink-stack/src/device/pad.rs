@@ -1,7 +1,5 @@
 //! The one copy routine of the device.
 
-use iolink_phy::driver::copy;
-
 /// Sets `to` to as much of `from` as fits, and zeros.
 #[inline(never)]
 pub(super) fn pad(to: &mut [u8], from: &[u8]) {
@@ -17,8 +15,11 @@ pub(super) fn pad(to: &mut [u8], from: &[u8]) {
 
 #[inline(never)]
 fn pad_long(to: &mut [u8], from: &[u8]) {
-    if let Some(rest @ [_, ..]) = to.get_mut(from.len()..) {
-        rest.fill(0);
+    let len = from.len().min(to.len());
+    if let (Some((head, rest)), Some(from)) = (to.split_at_mut_checked(len), from.get(..len)) {
+        head.copy_from_slice(from);
+        if !rest.is_empty() {
+            rest.fill(0);
+        }
     }
-    copy(to, from);
 }

@@ -33,6 +33,8 @@ struct Line {
     broken_reply: bool,
     broken_pin: bool,
     slow_reply: bool,
+    /// How long the next poll that finds nothing takes.
+    stall_us: u32,
     babbling: bool,
 }
 
@@ -68,6 +70,10 @@ macro_rules! fake_phy {
                     return Err(Error::Bus(()));
                 } else if line.babbling {
                     return Ok(Some(DeviceEvent::Failed(LineError::Parity)));
+                }
+                if line.messages.is_empty() {
+                    let stall_us = std::mem::take(&mut line.stall_us);
+                    line.now = line.now.after_us(stall_us);
                 }
                 Ok(line.messages.pop_front().map(|octets| {
                     self.message = octets;
@@ -395,4 +401,16 @@ fn a_message_that_has_waited_past_the_timeout_does_not_renew_the_output() {
         device.poll(Instant::from_us(us)).unwrap();
         assert_eq!(device.output(), output);
     }
+}
+
+#[test]
+fn a_poll_that_is_held_up_for_over_half_the_clock_is_followed_by_another() {
+    let (fake, mut state): (_, State) = (Fake::default(), State::new());
+    let (mut runner, device) =
+        asynch::new(&mut state, fake.clone(), fake.clone(), &DESCRIPTION).unwrap();
+    fake.to_operate();
+    fake.set(|line| line.stall_us = 37 * 60_000_000);
+    _ = step(pin!(runner.run()));
+    assert_eq!(device.status().state, LinkState::Operate);
+    assert_eq!(device.output(), None);
 }

@@ -76,17 +76,17 @@ impl Frame {
         self.octets.0.get(self.reply_range(read))
     }
 
-    /// A copy of the reply, in `mirror`.
+    /// Copies the reply to the same place in `mirror`, and tells where that is.
     #[inline]
-    pub fn copy_reply<'m>(&self, read: bool, mirror: &'m mut Octets) -> Option<&'m [u8]> {
+    pub fn copy_reply(&self, read: bool, mirror: &mut Octets) -> Range<usize> {
         let range = self.reply_range(read);
-        if SHORT.start <= range.start && range.end <= SHORT.end {
-            let (to, from) = (mirror.0.get_mut(SHORT)?, self.octets.0.get(SHORT)?);
-            to.copy_from_slice(from);
-        } else {
-            *mirror = self.octets;
+        match (mirror.0.get_mut(SHORT), self.octets.0.get(SHORT)) {
+            (Some(to), Some(from)) if SHORT.start <= range.start && range.end <= SHORT.end => {
+                to.copy_from_slice(from);
+            }
+            _ => *mirror = self.octets,
         }
-        mirror.0.get(range)
+        range
     }
 
     fn od_range(&self) -> Range<usize> {

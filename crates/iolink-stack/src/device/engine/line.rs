@@ -1,5 +1,7 @@
 //! The engine's side towards the line: messages, master commands and timers (7.3.2, 7.3.3).
 
+use core::ops::Range;
+
 use iolink_phy::{
     Channel, DeviceEvent, Instant, LineError, MAX_REPLY_LEN, MSequence, MasterCommand, Mc, Message,
     Reply, Revision, driver::copy, page_address, timing,
@@ -7,7 +9,7 @@ use iolink_phy::{
 
 use super::interleaved::Held;
 use super::{Engine, NOTHING, Notices, Octets, Setup};
-use crate::device::{LinkState, alarm::Alarm, pad::pad, unconfirmed};
+use crate::device::{LinkState, alarm::Alarm, unconfirmed};
 use crate::event::StatusCode;
 
 /// T_DSIO, in the middle of its range.
@@ -43,13 +45,13 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         self.link.frame.reply(read)
     }
 
-    /// The same, with a copy of the reply that outlives a lock.
+    /// The same, with a copy of the reply that outlives a lock. It tells where in `mirror` that is.
     #[inline]
-    pub(in crate::device) fn receive_into<'m>(
+    pub(in crate::device) fn receive_into(
         &mut self,
         message: Message<'_>,
-        mirror: &'m mut Octets,
-    ) -> Option<&'m [u8]> {
+        mirror: &mut Octets,
+    ) -> Range<usize> {
         let read = self.take(message);
         self.link.frame.copy_reply(read, mirror)
     }
@@ -64,11 +66,13 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         } else if mc != self.link.staged {
             self.stage(mc);
         }
-        if message.sequence().pd_out_len() > 0 && self.link.output_enabled {
-            let data = message.pd_out();
-            if let Some(output) = self.link.output.get_mut(..data.len()) {
-                pad(output, data);
-            }
+        let link = &mut self.link;
+        match (message.sequence().pd_out_len(), message.octets()) {
+            (0, _) => {}
+            _ if !link.output_enabled => {}
+            // The usual size is copied faster than a call can start.
+            (2, [_, _, first, second, ..]) => (link.output[0], link.output[1]) = (*first, *second),
+            _ => link.store_output(message.pd_out()),
         }
         mc.is_read()
     }

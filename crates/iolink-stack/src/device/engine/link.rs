@@ -8,7 +8,7 @@ use super::frame::Frame;
 use super::interleaved::{Held, Interleaving};
 use super::pages::Switch;
 use super::{NOTHING, Notices};
-use crate::device::{LinkState, alarm::Alarm, unconfirmed};
+use crate::device::{LinkState, alarm::Alarm, pad::pad, unconfirmed};
 
 /// T_FBD at least, so that a master that repeats Fallback at leisure is still answered.
 const FALLBACK_FLOOR_US: u32 = 10_000;
@@ -169,6 +169,13 @@ impl Link {
     /// The last valid output data.
     pub fn last_output(&self) -> &[u8] {
         self.output.get(..self.output_len.into()).unwrap_or(&[])
+    }
+
+    #[inline(never)]
+    pub(super) fn store_output(&mut self, data: &[u8]) {
+        if let Some(output) = self.output.get_mut(..data.len()) {
+            pad(output, data);
+        }
     }
 
     pub(super) fn expire_output(&mut self) {
