@@ -204,20 +204,23 @@ fn an_spi_or_pin_error_at_each_transaction(master: MasterChip, device: DeviceChi
 fn a_runner_dropped_at_each_await(master: MasterChip, device: DeviceChip) {
     for side in Side::ALL {
         // A transaction waits for its chip select and for each byte, and at most once between two.
+        // A startup has thousands of those and they recur, so it takes every seventh.
         let waits = |link: &Link| {
             let count = chip(link, side).spi_count();
             count.bytes + 2 * count.transactions
         };
-        sweep(
-            &setup(master, device, Flavor::Async),
-            &[startup, write_and_event],
-            waits,
-            |trial, point| {
-                let mcu = mcu(&trial.link(0), side);
-                trial.begin(0, Fault::Cancel(side, point as u32), 0);
-                assert!(trial.advance_until(|| !mcu.cancel_pending(), 2 * SECOND));
-            },
-        );
+        for (activity, stride) in [(startup as Activity, 7), (write_and_event, 1)] {
+            sweep(
+                &setup(master, device, Flavor::Async),
+                &[activity],
+                |link| waits(link) / stride,
+                |trial, point| {
+                    let mcu = mcu(&trial.link(0), side);
+                    trial.begin(0, Fault::Cancel(side, (point * stride) as u32), 0);
+                    assert!(trial.advance_until(|| !mcu.cancel_pending(), 2 * SECOND));
+                },
+            );
+        }
     }
 }
 
