@@ -12,6 +12,8 @@ pub(super) struct Flags {
     present: Faults,
     once: Faults,
     twice: Faults,
+    /// A fault has struck the port at some time.
+    struck: bool,
 }
 
 impl Flags {
@@ -39,6 +41,7 @@ impl Flags {
             present,
             once,
             twice,
+            ..
         } = *self;
         (self.once, self.twice) = Default::default();
         let complain = |flags: Faults, what| {
@@ -48,12 +51,10 @@ impl Flags {
         };
         complain(present, "outlasts its cause");
 
-        // Two ends that drive C/Q against each other are a true overload.
-        let mut possible = if struck.is_empty() {
-            Faults::empty()
-        } else {
-            Faults::CQ_SHORT
-        };
+        // Two ends that drive C/Q against each other are a true overload, which may be told late.
+        self.struck |= !struck.is_empty();
+        let mut possible = Faults::empty();
+        possible.set(Faults::CQ_SHORT, self.struck);
         for (at, &(fault, length)) in struck.iter().enumerate() {
             let Some((_, flag)) = fault.flag().filter(|(place, _)| *place == side) else {
                 continue;

@@ -18,6 +18,8 @@ use crate::{Bench, DeviceChip, Flavor, Link};
 const RECOVERY_LIMIT: u64 = SECOND;
 /// What is left of that for a startup: wake-up sequences are 0.5 s apart and take 0.1 s.
 const STARTUP: u64 = 400 * MS;
+/// A driver may find a flag only at its next check of the chip.
+const FLAG_DELAY: u64 = 130 * MS;
 /// After this and 500 cycles a link is taken to be gone for good, and a service to be stuck.
 const PATIENCE: u64 = 12 * SECOND;
 
@@ -236,7 +238,9 @@ impl Trial {
     pub fn recover(&mut self) {
         self.end();
         let (ended, names) = (self.sim.now(), std::mem::take(&mut self.names));
-        let mut back = self.settle(ended);
+        let mut struck = self.stations.iter().flat_map(|station| &station.struck);
+        let flagged = struck.any(|(fault, _)| fault.flag().is_some());
+        let mut back = self.settle(ended + if flagged { FLAG_DELAY } else { 0 });
         if self.is_deceived() {
             // It may have been told of another device, and then waits for its user.
             (0..self.stations.len()).for_each(|port| self.restart(port));
