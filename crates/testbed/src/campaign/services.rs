@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use iolink_sim::SECOND;
-use iolink_stack::event::{Event, EventCode};
+use iolink_stack::event::{Event, EventCode, SLOTS};
 use iolink_stack::master::IsduError;
 
 use super::report::{Judge, Kind};
@@ -125,6 +125,10 @@ pub(super) struct Events {
     under_way: Rc<RefCell<VecDeque<Event>>>,
     /// How many of those were a removed device's, and so need not arrive.
     orphans: usize,
+    /// The latest that arrived. They may come again after the port has served a different device,
+    /// since it then no longer knows whose acknowledge was in doubt.
+    latest: VecDeque<Event>,
+    pub interrupted: bool,
     count: u8,
 }
 
@@ -151,6 +155,7 @@ impl Events {
     pub fn receive(&mut self, judge: &Judge, event: Event) {
         let mut under_way = self.under_way.borrow_mut();
         match under_way.iter().position(|raised| *raised == event) {
+            None if self.interrupted && self.latest.contains(&event) => {}
             None => judge.violate(
                 Kind::Event,
                 format_args!("{event} comes again, or was not raised"),
@@ -163,6 +168,8 @@ impl Events {
                     );
                 }
                 under_way.drain(..=at);
+                self.latest.push_front(event);
+                self.latest.truncate(SLOTS);
                 self.orphans = self.orphans.saturating_sub(at + 1);
                 judge.record.report.borrow_mut().events += 1;
             }

@@ -180,7 +180,7 @@ impl Station {
                 });
                 self.data.borrow().run_on_stranger(&stranger);
                 wire.plug(stranger.chip.port(0));
-                self.stranger = Some(stranger);
+                (self.stranger, self.events.interrupted) = (Some(stranger), true);
             }
             Fault::ShortCq(to) => wire.short_cq(to),
             Fault::ShortSupply => wire.short_supply(true),
@@ -316,6 +316,7 @@ impl Station {
             .verdict(judge, Side::Device, &struck);
         self.witness.stuck.iter().for_each(|stuck| stuck.set(None));
         self.witness.take_longest_cycle();
+        self.events.interrupted = false;
         self.calm = Some(self.link.port.counters());
     }
 
