@@ -7,7 +7,7 @@ use std::rc::Rc;
 use embedded_hal::digital::{ErrorType, InputPin};
 use iolink_sim::chips::{Max14819 as Model, Max14819Readings};
 use iolink_sim::monitor::Monitor;
-use iolink_sim::{ChipOutput, MS, Sim, SpiCount, US};
+use iolink_sim::{COM3, ChipOutput, MS, Sim, SpiCount, US, bit_times};
 use max14819::phy::{Instant, MSequence, MasterEvent, Mc, NoPin, PortMode, Rate};
 use max14819::{Config, Keep, PortConfig};
 
@@ -88,6 +88,26 @@ fn replacing_a_kept_message_keeps_the_cycle() {
             }
         }
         assert_eq!(assert_regular(&monitor, 400), 59);
+    }
+}
+
+/// The device takes the 3 bit times between octets that it may, which a write's reply mostly lacks.
+#[test]
+fn a_write_that_ends_sooner_than_the_kept_read_is_no_repeat_of_it() {
+    let sequence = MSequence::type_2_v(8, 2, 0).unwrap();
+    for seed in 0..8 {
+        let mut rig = Rig::new(seed, Config::new());
+        let (device, _) = sensor(Rate::Com3, sequence);
+        let device = rig.sim.add(device.with_gap(bit_times(3, COM3)));
+        rig.sim.connect(rig.chip.port(0), device.port(0));
+        rig.driver.set_mode(0, PortMode::IoLink).unwrap();
+        rig.driver.wake_up(0).unwrap();
+        rig.outcome(0);
+        for mc in [IDLE; 12].into_iter().chain([Mc(0x70), IDLE]) {
+            assert!(mc == IDLE || rig.register(0x0A) & 0x08 != 0, "not kept");
+            let seen = rig.exchange(0, (sequence, mc), 0, every(900));
+            assert!(matches!(seen, Seen::Reply(_)), "{seen:?}");
+        }
     }
 }
 
