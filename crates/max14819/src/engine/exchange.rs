@@ -52,7 +52,7 @@ impl Port {
         let mut change = (*old_n ^ n) | (*old_m ^ m);
         if change != 0 {
             (*old_n, *old_m) = (n, m);
-            self.forecast.allow_for_other_pauses();
+            self.forecast.open_early();
         }
         for (old, new) in body.iter_mut().zip(octets) {
             change |= core::mem::replace(old, *new) ^ *new;
@@ -109,12 +109,15 @@ impl Port {
             && count == self.frame[1]
             && self.phase == Phase::Expected
             && self.watch == Watch::None
-            && reached(now, self.forecast.opens);
+            && self.forecast.is_on_time(now);
         if !routine && !self.accepts(now, count) {
             return false;
         }
         (self.phase, self.seen) = (Phase::Idle, 0);
         self.forecast.advance(now, self.tolerance);
+        if !routine {
+            self.forecast.open_early();
+        }
         self.due = self.forecast.closes();
         true
     }

@@ -90,10 +90,17 @@ impl Forecast {
         self.opens = before(self.expected, self.period.wrapping_shr(tolerance.0.into()));
     }
 
-    /// The reply has another length than the last, and so may have fewer pauses.
+    /// Whether a reply at `now` is neither early, nor later than the timer can explain.
     #[inline]
-    pub fn allow_for_other_pauses(&mut self) {
-        self.opens = before(self.opens, self.longest.wrapping_sub(self.shortest));
+    pub fn is_on_time(&self, now: Instant) -> bool {
+        since(now, self.opens) <= since(self.expected.after_us(self.period >> 4), self.opens)
+    }
+
+    /// The next reply may have fewer pauses than the last.
+    #[inline]
+    pub fn open_early(&mut self) {
+        let pauses = self.longest.wrapping_sub(self.shortest);
+        self.opens = before(self.opens, pauses);
     }
 
     /// When a reply on the cycle timer is late.
