@@ -1,9 +1,11 @@
 //! The one copy routine of the device.
 
+use iolink_phy::driver::copy;
+
 /// Sets `to` to as much of `from` as fits, and zeros.
 #[inline(never)]
 pub(super) fn pad(to: &mut [u8], from: &[u8]) {
-    // The usual sizes are copied faster than memcpy can start.
+    // The usual sizes are copied faster than a loop can start.
     match (to, from) {
         ([first], [a, ..]) => *first = *a,
         ([first, second], [a, rest @ ..]) => {
@@ -15,11 +17,8 @@ pub(super) fn pad(to: &mut [u8], from: &[u8]) {
 
 #[inline(never)]
 fn pad_long(to: &mut [u8], from: &[u8]) {
-    let len = from.len().min(to.len());
-    if let (Some((head, rest)), Some(from)) = (to.split_at_mut_checked(len), from.get(..len)) {
-        head.copy_from_slice(from);
-        if !rest.is_empty() {
-            rest.fill(0);
-        }
+    if let Some(rest @ [_, ..]) = to.get_mut(from.len()..) {
+        rest.fill(0);
     }
+    copy(to, from);
 }
