@@ -300,6 +300,10 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
                 }
             };
 
+            // After a poll that was held up for half the clock's range, a deadline seems far ahead.
+            if !self.timer.now().has_reached(now) {
+                continue;
+            }
             let deadline = deadline.earlier(self.phy.deadline());
             let (slept, error) = {
                 let (state, mut slept) = (self.state, false);
