@@ -31,11 +31,11 @@ fn every_flag_has_a_default() {
 
 #[test]
 fn the_last_line_has_the_cost_of_a_cycle_with_changing_output() {
-    // TYPE_2_5 has 3 octets each way, and a CCE4510 takes 3 transactions and 4 bytes more.
+    // TYPE_2_5 has 3 octets each way, and a CCE4510 takes 4 transactions and 6 bytes more.
     simulate("--master cce4510 --pd-in-bits 8 --pd-out-bits 8 --min-cycle-us 3000 --cycles 50")
         .ends(
             0,
-            "state=operate cycles=50 cycle_us=3000 spi_transactions=3.00 spi_bytes=10.00",
+            "state=operate cycles=50 cycle_us=3000 spi_transactions=4.00 spi_bytes=12.00",
         );
 }
 

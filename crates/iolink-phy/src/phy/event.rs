@@ -25,8 +25,8 @@ pub enum PortMode {
 pub enum Pace {
     /// As soon as it can. This ends a run of cyclic messages.
     Once,
-    /// One cycle after the start of the previous cyclic message. The first of a run goes at once;
-    /// one that is handed over too late goes at once or a cycle later, as the chip's timer has it.
+    /// One cycle after the start of the previous cyclic message. The first of a run, and one that
+    /// is handed over too late, go at once or up to a cycle later, as suits the chip's timer.
     Cyclic(CycleTime),
 }
 

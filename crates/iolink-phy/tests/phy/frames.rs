@@ -75,6 +75,8 @@ fn a_message_has_output_data_before_on_request_data() {
     assert_eq!(message.octets()[2..], [1, 2, 3]);
     assert_eq!((message.pd_out(), message.od()), (&[1, 2][..], &[3][..]));
     assert_eq!((message.mc(), message.reply_len()), (Mc(0x21), 3));
+    let message = Message::build(&mut buffer, MSequence::TYPE_2_5, Mc(0x21), &[1], &[3]).unwrap();
+    assert_eq!((message.pd_out(), message.od()), (&[1][..], &[3][..]));
 }
 
 #[test]

@@ -29,6 +29,7 @@ fn the_builders_make_the_recorded_page() {
         .with_pd_in(PdLength::from_bits(80).unwrap())
         .with_pd_out(PdLength::from_bits(56).unwrap());
     assert_eq!(page, RECORDED);
+    assert_eq!(page.with_sio(true).0[5], 0xC9);
     assert_eq!(page.with_revision(Revision::V1_0).0[4], 0x10);
     let sio = page
         .with_sio(true)

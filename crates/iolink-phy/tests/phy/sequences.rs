@@ -100,6 +100,10 @@ fn table_a8_preoperate() {
 fn illegal_shapes_name_the_cause() {
     let length = Err(EncodingError::ProcessDataLength);
     assert_eq!(
+        MSequence::operate(Revision::V1_1, Capability(0x0A), 0, 0),
+        Err(EncodingError::Capability)
+    );
+    assert_eq!(
         MSequence::type_2_v(4, 1, 1),
         Err(EncodingError::OnRequestLength)
     );
