@@ -61,34 +61,32 @@ impl Frame {
 
     /// The bytes that write `reply`, with the checksum in its last octet. The frame is left empty.
     #[inline]
-    pub(crate) fn seal_reply(&mut self, command: u8, reply: &[u8]) -> &[u8] {
-        (self.len, self.bytes[0]) = (0, command);
-        let bytes = self.bytes.get_mut(..1 + reply.len()).unwrap_or_default();
-        if let [_, octets @ ..] = bytes {
-            let mut sum = 0;
-            for (to, from) in octets.iter_mut().zip(reply) {
-                *to = *from;
-                sum ^= from;
-            }
-            if let Some(cks) = octets.last_mut() {
-                *cks = checksum::sealed(&[sum], *cks);
-            }
+    pub(crate) fn seal_reply(&mut self, command: u8, reply: &[u8]) -> Option<&[u8]> {
+        let (cks, data) = reply.split_last()?;
+        let [first, octets @ ..] = &mut self.bytes;
+        let mut sum = *cks;
+        for (to, from) in octets.get_mut(..reply.len())?.iter_mut().zip(data) {
+            *to = *from;
+            sum ^= from;
         }
-        bytes
+        *octets.get_mut(data.len())? = checksum::sealed(&[sum], *cks);
+        (self.len, *first) = (0, command);
+        self.bytes.get(..1 + reply.len())
     }
 
-    /// Starts a read of up to `count` more octets, whose command borrows the place of the octet
-    /// before them. Returns the bytes to transfer, and what [`end_read`](Self::end_read) needs.
+    /// Starts a read of `count` more octets, whose command borrows the place of the octet before
+    /// them. Returns the bytes to transfer and what [`end_read`](Self::end_read) needs, unless
+    /// `count` is zero or more than fits.
     #[inline]
-    pub(crate) fn begin_read(&mut self, command: u8, count: u8) -> (&mut [u8], Borrowed) {
-        let at = usize::from(self.len).min(MAX_MESSAGE_LEN);
-        let end = (at + usize::from(count)).min(MAX_MESSAGE_LEN);
-        self.len = end as u8;
-        let bytes = self.bytes.get_mut(at..end + 1).unwrap_or_default();
-        let octet = bytes
-            .first_mut()
-            .map_or(0, |first| core::mem::replace(first, command));
-        (bytes, Borrowed { at, octet })
+    pub(crate) fn begin_read(&mut self, command: u8, count: u8) -> Option<(&mut [u8], Borrowed)> {
+        let at = usize::from(self.len);
+        let bytes = self.bytes.get_mut(at..at + 1 + usize::from(count))?;
+        let [first, _, ..] = bytes else {
+            return None;
+        };
+        let octet = core::mem::replace(first, command);
+        self.len = self.len.wrapping_add(count);
+        Some((bytes, Borrowed { at, octet }))
     }
 
     /// Puts the borrowed octet back, and returns the status byte that came in its place.

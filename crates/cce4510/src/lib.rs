@@ -25,7 +25,7 @@ pub use iolink_phy::driver::LedPattern;
 pub use register::Drive;
 pub use status::ChannelStatus;
 
-/// The fastest SPI clock. The slowest is 1 MHz.
+/// The fastest SPI clock. The slowest is 1 MHz, and the chip select must rest for 100 ns.
 pub const MAX_SPI_HZ: u32 = 20_000_000;
 
 /// The SPI mode.

@@ -49,14 +49,15 @@ pub(crate) enum Phase {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
 enum Outcome {
     None,
     /// The frame holds all of a reply.
     Received,
     /// So it does, and the chip found an error in it.
     Erroneous,
-    Failed(LineError),
+    NoReply,
+    Short,
+    Lost,
     Connected,
     NoDevice,
     ChipReset,
@@ -118,7 +119,7 @@ impl Port {
     #[inline(never)]
     fn stop(&mut self, phase: Phase) {
         (self.phase, self.cyct) = (phase, NOT_SET_UP);
-        if !matches!(self.outcome, Outcome::ChipReset) {
+        if self.outcome != Outcome::ChipReset {
             self.outcome = Outcome::None;
         }
         self.bank.set_mode(ChannelMode::Sio, None);
@@ -226,7 +227,7 @@ impl Port {
 
     #[inline]
     pub(crate) fn send(&mut self, message: Message<'_>, pace: Pace) -> Result<(), Refusal> {
-        if self.phase != Phase::Ready || !matches!(self.outcome, Outcome::None) {
+        if self.phase != Phase::Ready || self.outcome != Outcome::None {
             return Err(match self.phase {
                 Phase::Ready | Phase::Loaded | Phase::Exchanging | Phase::Spoiled => Refusal::Busy,
                 _ => Refusal::NotConnected,
@@ -281,7 +282,7 @@ impl Port {
         }
         if !status.has_input() {
             // The chip has reset since it gave the count, and the octets are no reply.
-            self.fail(Outcome::Failed(LineError::Lost), Fhc::RST);
+            self.fail(Outcome::Lost, Fhc::RST);
         } else if self.missing == 0 {
             self.fail(Outcome::Erroneous, Fhc::SKIP);
         } else {
@@ -297,11 +298,11 @@ impl Port {
         let waits = self.bank.get::<Fhc>().contains(Fhc::SYNC) && !status.receiving();
         if self.phase == Phase::Exchanging && !status.transmitting() && !waits {
             let cause = if status.has_input() || self.frame.len() > 0 {
-                LineError::Length
+                Outcome::Short
             } else {
-                LineError::NoReply
+                Outcome::NoReply
             };
-            self.fail(Outcome::Failed(cause), Fhc::SKIP);
+            self.fail(cause, Fhc::SKIP);
         }
     }
 
@@ -328,7 +329,7 @@ impl Port {
             Phase::Waking => self.wake_up_failed(now),
             Phase::BetweenPulses => self.stop(Phase::WakeUp),
             Phase::Exchanging | Phase::Spoiled => {
-                self.fail(Outcome::Failed(LineError::Lost), Fhc::RST);
+                self.fail(Outcome::Lost, Fhc::RST);
             }
             _ => {}
         }
@@ -342,42 +343,55 @@ impl Port {
         self.note_changes();
     }
 
+    /// Not zero if there is an event. As a number, it joins another port's without a branch.
     #[inline]
-    pub(crate) const fn has_event(&self) -> bool {
-        self.changed || !matches!(self.outcome, Outcome::None)
+    pub(crate) const fn events(&self) -> u8 {
+        self.changed as u8 | self.outcome as u8
     }
 
-    #[cold]
-    fn take_change(&mut self) -> MasterEvent<'static> {
-        let event = match self.faults.take() {
-            Some(faults) => MasterEvent::Faults(faults),
-            None => {
-                self.reported_level = self.level;
-                MasterEvent::Input(self.level == Some(true))
+    /// Whether the next event is a reply. Faults come first, since they explain a failure.
+    #[inline]
+    pub(crate) const fn has_reply(&self) -> bool {
+        !self.changed && matches!(self.outcome, Outcome::Received | Outcome::Erroneous)
+    }
+
+    /// Calls `changed` if that leaves something to be written.
+    #[inline]
+    pub(crate) fn take_reply(&mut self, changed: impl FnOnce()) -> Result<Reply<'_>, LineError> {
+        let outcome = core::mem::replace(&mut self.outcome, Outcome::None);
+        match Reply::parse(self.frame.octets()) {
+            Ok(_) if outcome == Outcome::Erroneous => Err(LineError::Parity),
+            Err(error) if outcome == Outcome::Received => {
+                // The chip saw no error. If its count was wrong, it may still hold octets.
+                self.bank.strobe(Fhc::SKIP);
+                changed();
+                Err(error)
             }
-        };
-        self.note_changes();
-        event
+            parsed => parsed,
+        }
     }
 
-    /// For a port that [has one](Self::has_event). Faults come first, since they explain a failure.
+    /// The next event, for a port that has one which is no reply.
     #[inline]
-    pub(crate) fn take_event(&mut self) -> MasterEvent<'_> {
+    pub(crate) fn take_event(&mut self) -> MasterEvent<'static> {
         if self.changed {
-            return self.take_change();
+            let faults = self.faults.take();
+            if faults.is_none() {
+                self.reported_level = self.level;
+            }
+            self.note_changes();
+            return match faults {
+                Some(faults) => MasterEvent::Faults(faults),
+                None => MasterEvent::Input(self.level == Some(true)),
+            };
         }
         match core::mem::replace(&mut self.outcome, Outcome::None) {
-            outcome @ (Outcome::Received | Outcome::Erroneous) => {
-                match Reply::parse(self.frame.octets()) {
-                    Ok(reply) if matches!(outcome, Outcome::Received) => MasterEvent::Reply(reply),
-                    Ok(_) => MasterEvent::Failed(LineError::Parity),
-                    Err(error) => MasterEvent::Failed(error),
-                }
-            }
-            Outcome::Failed(error) => MasterEvent::Failed(error),
             Outcome::Connected => MasterEvent::Connected(self.rate),
             Outcome::NoDevice => MasterEvent::NoDevice,
-            Outcome::ChipReset | Outcome::None => MasterEvent::ChipReset,
+            Outcome::ChipReset => MasterEvent::ChipReset,
+            Outcome::NoReply => MasterEvent::Failed(LineError::NoReply),
+            Outcome::Short => MasterEvent::Failed(LineError::Length),
+            _ => MasterEvent::Failed(LineError::Lost),
         }
     }
 }

@@ -14,6 +14,9 @@ use crate::frame::Frame;
 use crate::register::{Blvl, Cfg, ChannelMode, Fhc, Fhd, Mode, Register, Smsk, Stat};
 use crate::{ChannelStatus, Config, status};
 
+const COM1_BIT_NS: u32 = 1_000_000_000_u32.div_ceil(Rate::Com1.baud());
+const COM2_BIT_NS: u32 = 1_000_000_000_u32.div_ceil(Rate::Com2.baud());
+
 /// What has C/Q.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Line {
@@ -198,14 +201,16 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
             if has_input {
                 let ask = self.chip.access(self.bank.command::<Blvl>() + READ, 0);
                 ask.await.map_err(Error::Bus)?;
-                if self.chip.status(self.bank.port()).has_input() {
+                let (port, count) = (self.bank.port(), self.chip.value());
+                if self.chip.status(port).has_input() {
                     self.exchange = Exchange::Spoiled;
                     let command = self.bank.command::<Fhd>() + READ;
-                    let count = self.chip.value().max(1);
-                    let (bytes, borrowed) = self.frame.begin_read(command, count);
+                    let Some((bytes, borrowed)) = self.frame.begin_read(command, count) else {
+                        return Ok(Found::Frame(self.chip.status(port))); // The count is wrong.
+                    };
                     let read = self.chip.spi.transfer_in_place(bytes);
                     read.await.map_err(Error::Bus)?;
-                    let status = ChannelStatus::of(self.frame.end_read(borrowed), self.bank.port());
+                    let status = ChannelStatus::of(self.frame.end_read(borrowed), port);
                     let expected = self.sequence.message_len(Mc(self.frame.first()));
                     if usize::from(self.frame.len()) >= expected || !status.is_answerable() {
                         return Ok(Found::Frame(status));
@@ -413,14 +418,20 @@ impl<SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Cce4510Device<SPI, IRQ> {
         }
         self.exchange = Exchange::Spoiled;
         let bytes = self.frame.seal_reply(self.bank.command::<Fhd>(), octets);
+        let write = Operation::Write(bytes.ok_or(Refusal::ReplyLength)?);
+        let (mut at_once, mut delayed);
         // The chip sends at once (5.2.3.3), and a master need not listen in the first bit time.
-        let (bit_ns, first) = match self.rate {
-            Some(Rate::Com3) | None => (0, 1),
-            Some(Rate::Com2) => (26_042, usize::from(!self.delays_reply)),
-            Some(Rate::Com1) => (208_334, usize::from(!self.delays_reply)),
+        let operations: &mut [_] = if self.rate == Some(Rate::Com3) || !self.delays_reply {
+            at_once = [write];
+            &mut at_once
+        } else {
+            let slow = self.rate == Some(Rate::Com1);
+            delayed = [
+                Operation::DelayNs(if slow { COM1_BIT_NS } else { COM2_BIT_NS }),
+                write,
+            ];
+            &mut delayed
         };
-        let mut operations = [Operation::DelayNs(bit_ns), Operation::Write(bytes)];
-        let operations = operations.get_mut(first..).unwrap_or_default();
         let write = self.chip.spi.transaction(operations);
         write.await.map_err(Error::Bus)?;
         self.exchange = Exchange::Answered;

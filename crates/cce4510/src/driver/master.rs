@@ -132,10 +132,10 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
 
     #[inline]
     const fn has_event(&self) -> bool {
-        self.ports[0].has_event() || self.ports[1].has_event()
+        self.ports[0].events() | self.ports[1].events() != 0
     }
 
-    /// Collects what has happened and, if that is nothing, hands the messages to the chip.
+    /// Collects what has happened, and hands the messages to the chip.
     #[inline]
     async fn run(&mut self, now: Instant) -> Result<(), Error<SPI::Error>> {
         let mut doubt = now.has_reached(self.deadline);
@@ -158,6 +158,9 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
                 doubt |= stat != self.chip.stat;
 
                 for port in &mut self.ports {
+                    if port.phase < Phase::Input {
+                        continue;
+                    }
                     let number = port.bank.port();
                     let mut status = ChannelStatus::of(nibbles, number);
                     if port.phase != Phase::Exchanging {
@@ -171,10 +174,12 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
                         ask.await.map_err(Error::Bus)?;
                         let count = self.chip.value();
                         status = self.chip.status(number);
-                        if port.wants(count) {
+                        let command = port.bank.command::<Fhd>() + READ;
+                        if status.has_input()
+                            && port.wants(count)
+                            && let Some((bytes, borrowed)) = port.frame.begin_read(command, count)
+                        {
                             port.phase = Phase::Spoiled;
-                            let command = port.bank.command::<Fhd>() + READ;
-                            let (bytes, borrowed) = port.frame.begin_read(command, count);
                             let read = self.chip.spi.transfer_in_place(bytes);
                             read.await.map_err(Error::Bus)?;
                             let nibbles = port.frame.end_read(borrowed);
@@ -205,7 +210,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
                 self.deadline = now.after_us(1);
                 return Ok(());
             }
-            if self.has_event() && !doubt {
+            // A reply goes to the caller at once. The next poll does the rest.
+            if !doubt && self.has_event() {
                 return Ok(());
             }
         }
@@ -323,14 +329,21 @@ impl<SPI: SpiDevice, IRQ: IrqPin> MasterPhy for Cce4510<SPI, IRQ> {
             return Err(error);
         }
         let (number, port) = match &mut self.ports {
-            [port, _] if port.has_event() => (0, port),
-            [_, port] if port.has_event() => (1, port),
+            [port, _] if port.events() != 0 => (0, port),
+            [_, port] if port.events() != 0 => (1, port),
             _ => {
                 self.chip.rest();
                 return Ok(None);
             }
         };
-        Ok(Some((number, port.take_event())))
+        if !port.has_reply() {
+            return Ok(Some((number, port.take_event())));
+        }
+        // Each event is built in its place, since moving one takes a call of `memcpy`.
+        match port.take_reply(|| self.chip.doubt()) {
+            Ok(reply) => Ok(Some((number, MasterEvent::Reply(reply)))),
+            Err(error) => Ok(Some((number, MasterEvent::Failed(error)))),
+        }
     }
 
     #[inline]

@@ -208,6 +208,7 @@ tests![
     a_missing_chip_fails_construction,
     a_cycle_takes_four_transactions,
     only_a_whole_reply_is_read,
+    a_wrong_count_leaves_nothing_in_the_buffer,
     a_reset_between_count_and_read_gives_no_reply,
     the_overload_rest_picks_its_factor,
     failures_name_their_cause,
@@ -452,6 +453,22 @@ async fn only_a_whole_reply_is_read() {
     ]);
     let lost = MasterEvent::Failed(LineError::Lost);
     bench.reports(bench.driver.deadline(), &[lost]).await;
+}
+
+#[bisync]
+async fn a_wrong_count_leaves_nothing_in_the_buffer() {
+    let mut bench = Master::cycling().await;
+    bench.interrupt([get(0x60, 0x44, CALM), get(0x2B, 0x44, 4)]);
+    bench.reports(T0, &[]).await;
+    bench.interrupt([
+        get(0x60, 0x45, CALM),
+        get(0x2B, 0x45, 4),
+        drain(0x45, &[0xF1, 0x80, 0, 0], &[0x00, 0x12, 0xFF, 0xFF]),
+        set(&[(0x25, 0x46)]),
+        check(0x40, CALM),
+    ]);
+    let failed = MasterEvent::Failed(LineError::Checksum);
+    bench.reports(T0, &[failed]).await;
 }
 
 #[bisync]
