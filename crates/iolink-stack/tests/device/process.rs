@@ -84,12 +84,26 @@ fn output_outlasts_two_retries_but_not_a_silent_master() {
     assert_eq!(bench.engine.output(), None);
     bench.pd_out = vec![9];
     bench.idle();
+    bench.idle();
     assert_eq!(bench.engine.output(), Some(&[9][..]));
     bench.start(1, 2);
     bench.command(0x98);
     bench.run(2, 2, &[9]);
     bench.idle();
     assert_eq!(bench.engine.output(), None);
+}
+
+/// A transceiver whose interrupt was lost holds a message until its driver next looks.
+#[test]
+fn the_message_that_ends_a_silence_does_not_make_the_output_valid() {
+    let mut bench = Bench::operate();
+    bench.command(0x98);
+    bench.wait_us(100_000);
+    bench.pd_out = vec![9];
+    bench.idle();
+    assert_eq!(bench.engine.output(), None);
+    bench.idle();
+    assert_eq!(bench.engine.output(), Some(&[9][..]));
 }
 
 #[test]

@@ -201,8 +201,10 @@ fn behaves(fake: &Fake, mut turn: impl FnMut(bool) -> (Status, Option<Vec<u8>>))
         assert_eq!(turn(false).1, None);
         fake.set(|line| (line.broken_bus, line.babbling) = (false, false));
         fake.pass_us(100_000);
-        fake.queue(0xF1, 2, "CD");
-        assert_eq!(turn(false).1, Some(vec![0xCD]));
+        for output in [None, Some(vec![0xCD])] {
+            fake.queue(0xF1, 2, "CD");
+            assert_eq!(turn(false).1, output);
+        }
     }
 
     // A reply may have gone out despite the error, so the command counts.

@@ -152,8 +152,8 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             // No retry, but a master whose wake-up the transceiver could not tell.
             link.forget_master();
         }
-        if link.stale_at.is_due(now) {
-            // So late a poll cannot tell how long the message has waited in the transceiver.
+        if core::mem::take(&mut link.lapsed) || link.stale_at.is_due(now) {
+            // After such a silence, nothing tells how long the message has waited in the transceiver.
             link.expire_output();
         } else if link.output_enabled
             && link
@@ -265,6 +265,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     pub fn tick(&mut self, now: Instant) {
         if self.link.stale_at.is_due(now) {
             self.link.expire_output();
+            self.link.lapsed = true;
         }
         if EVENTS > 0 && self.link.hold_until.is_due(now) {
             self.link.hold_until = Alarm::OFF;

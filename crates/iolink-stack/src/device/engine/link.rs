@@ -57,6 +57,8 @@ pub(in crate::device) struct Link {
     pub(super) restart_identity: u8,
     /// 0 for the device's own page, or the number of a compatible one, from 1.
     pub(super) identity: u8,
+    /// Whether the output data has turned stale since the latest message.
+    pub(super) lapsed: bool,
     pub(super) frame: Frame,
     pub(super) sequence: MSequence,
     /// When the output data turns stale; off while it is not valid.
@@ -125,6 +127,7 @@ impl Link {
             restart: None,
             restart_identity: 0,
             identity: 0,
+            lapsed: false,
             frame: Frame::new(),
             sequence: MSequence::TYPE_0,
             stale_at: Alarm::OFF,

@@ -183,6 +183,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
 
     /// The output process data, or `None` while the outputs must be in their safe state: outside
     /// OPERATE, while the master declares the data invalid, and after four cycles of silence.
+    /// The message that ends a silence may be an old one, so only the next makes it valid again.
     #[must_use]
     pub fn output(&self) -> Option<&[u8]> {
         let link = &self.link;
