@@ -82,6 +82,14 @@ impl Beat {
         };
     }
 
+    /// Gives up if serving a port outside the beat, whose exchange has so many octets, could hold
+    /// a tick up by a tenth of the cycle.
+    pub(crate) fn make_way_for(&mut self, octets: u8) {
+        if u32::from(octets) > self.stride >> 3 {
+            self.strikes = STRIKES;
+        }
+    }
+
     /// Whether the host is too slow for this cycle time.
     pub(crate) const fn has_failed(&self) -> bool {
         self.strikes >= STRIKES

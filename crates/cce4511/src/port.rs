@@ -101,7 +101,7 @@ pub(crate) struct Port {
     pub(crate) cycle: u8,
     pub(crate) message_len: u8,
     /// The octets of a message and its reply together.
-    total_len: u8,
+    pub(crate) total_len: u8,
     pub(crate) rate: Rate,
     /// Where the reply's frame is in the chain.
     pub(crate) reply_at: u16,

@@ -97,8 +97,12 @@ impl Engine {
                 let wait = if waits { port.stride } else { port.span };
                 port.at = self.now.after_us(wait);
                 port.since = port.at;
+                if self.beat.members & port.lane == 0 {
+                    self.beat.make_way_for(port.total_len);
+                }
             }
         }
+        self.news |= self.beat.members != 0 && self.beat.has_failed();
         self.alarm = self.now;
     }
 

@@ -1,6 +1,7 @@
 //! Cycle times and SPI cost.
 
 use cce4511::phy::{LineError, MSequence, Rate};
+use cce4511::register::{IntEnFh, Register};
 use cce4511::{Config, PortConfig};
 use iolink_sim::{COM3, ChipFault, MS, US, bit_times};
 
@@ -95,6 +96,26 @@ fn different_rates_and_cycle_times_run_beside_a_dead_port() {
             assert_eq!(rig.take(port), []);
         }
         assert_eq!(rig.take(0).last(), Some(&Seen::Failed(LineError::NoReply)));
+    }
+}
+
+/// The long frames can take the bus for a tenth of the short cycle. A port that goes by the clock
+/// may have no time left then; one that goes by its interrupt has the pauses that its device omits.
+#[test]
+fn a_short_cycle_beside_long_messages_goes_by_its_interrupt() {
+    for (pd_len, watched) in [(8, false), (32, true)] {
+        let long = MSequence::type_2_v(32, pd_len, pd_len / 2).unwrap();
+        let mut rig = Rig::new(0, &Config::new());
+        for (port, sequence, us) in [(0, MSequence::TYPE_2_5, 400), (1, long, 5_300)] {
+            rig.connect(port, device(Rate::Com3, sequence));
+            rig.stream(port, sequence, cyclic(us));
+            rig.run_for(2 * MS);
+        }
+        let enabled = IntEnFh::from_raw(rig.register(IntEnFh::ADDRESS));
+        assert_eq!(enabled.contains(IntEnFh::MSG), watched);
+        rig.run_for(100 * MS);
+        rig.assert_cycle(0, 400);
+        rig.assert_cycle(1, 5_300);
     }
 }
 
