@@ -77,11 +77,14 @@ fn episode(trial: &mut Trial) {
         let (second, extra) = Fault::draw(&mut rng, &plug, cycle);
         let lead = rng.u64(..=length);
         trial.advance(lead);
-        let length = extra.max(length - lead);
+        let rest = length - lead;
+        let length = extra.max(rest);
         if second.goes_with(fault) && length <= second.longest() && lead + length <= fault.longest()
         {
             trial.begin(port, second, extra);
             trial.advance(length);
+        } else {
+            trial.advance(rest);
         }
     } else {
         trial.advance(length);
