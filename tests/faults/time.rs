@@ -12,6 +12,7 @@ on_every_chip! {
     a_port_that_was_off_for_over_half_the_clocks_range_starts,
     firmware_that_was_not_run_for_over_half_the_clocks_range_goes_on,
     a_clock_that_is_one_percent_off_loses_no_link,
+    a_slow_clock_costs_no_retry_when_an_idle_port_gets_work,
 }
 
 /// A little over half of the 71.6 minutes in which the clock wraps.
@@ -79,6 +80,24 @@ fn firmware_that_was_not_run_for_over_half_the_clocks_range_goes_on(
             "{flavor:?}"
         );
         assert_eq!(link.traffic.output().wrong + link.traffic.input().wrong, 0);
+    }
+}
+
+/// The longest exchange of 1,875 µs leaves 25 µs of this cycle, of which the clock's error takes 19.
+fn a_slow_clock_costs_no_retry_when_an_idle_port_gets_work(master: MasterChip, device: DeviceChip) {
+    for seed in 0..8 {
+        let mut setup = Setup {
+            seed,
+            flavor: Flavor::Async,
+            clock_drift_ppm: -10_000,
+            ..Setup::new(master, device, Shape::new(Rate::Com2, 0x21, 1, 0))
+        };
+        setup.options.coarse_clock = true;
+        assert_clean(&Trial::judge(&setup, |trial| {
+            trial.recover();
+            trial.advance(SECOND);
+            trial.recover();
+        }));
     }
 }
 

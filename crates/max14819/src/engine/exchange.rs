@@ -33,6 +33,8 @@ pub(super) struct Scene<'a> {
     pub asserted: bool,
     /// The other port's run, if it pays to keep the replies of both apart.
     pub neighbour: Option<&'a Forecast>,
+    /// For how long the other port can keep the host from this one.
+    pub busy_us: u32,
 }
 
 impl Port {
@@ -113,13 +115,20 @@ impl Port {
         if !routine && !self.accepts(now, count) {
             return false;
         }
-        (self.phase, self.seen) = (Phase::Idle, 0);
+        self.phase = Phase::Idle;
+        self.pass(now, routine);
+        true
+    }
+
+    /// A reply has been dealt with, and the next is a cycle later.
+    #[inline]
+    fn pass(&mut self, now: Instant, routine: bool) {
+        self.seen = 0;
         self.forecast.advance(now, self.tolerance);
         if !routine {
             self.forecast.open_early();
         }
         self.due = self.forecast.closes();
-        true
     }
 
     /// The outcome of the reply that was fetched.
@@ -302,6 +311,7 @@ impl Port {
         }
         match self.phase {
             Phase::Waking => return due.then_some(Step::Do(Job::Sequencer)),
+            Phase::Deferred => (self.seen != 0 || due).then(|| self.drop_repeat(now))?,
             // A reply that nobody asked for.
             _ if self.seen & READY != 0 => {
                 self.watch = Watch::Wanted;
@@ -313,7 +323,7 @@ impl Port {
                 (self.phase, self.count) = (Phase::Waking, 0);
                 self.due = now.after_us(WAKE_INTERVAL_US);
             }
-            Phase::Queued if self.wanted == self.running => self.continue_run(now),
+            Phase::Queued if self.wanted == self.running => self.continue_run(now, scene.busy_us),
             Phase::Queued if !ticking => self.hold(scene),
             _ if self.mode == Mode::Input => {
                 return (due || self.level.is_none()).then_some(Step::Do(Job::Sample));
@@ -326,14 +336,36 @@ impl Port {
         Some(Step::Again)
     }
 
+    /// The kept message has gone out once more, and now there is room to replace it.
+    #[inline]
+    fn drop_repeat(&mut self, now: Instant) {
+        self.phase = Phase::Queued;
+        if self.seen == READY && self.forecast.is_on_time(now) {
+            self.agenda.jobs |= set!(Drain);
+            self.pass(now, false);
+        } else {
+            self.restart(now);
+        }
+    }
+
     /// Hands the timer a message that is to be watched, kept, or put in the place of a kept one.
     #[inline]
-    fn continue_run(&mut self, now: Instant) {
+    fn continue_run(&mut self, now: Instant, busy_us: u32) {
         let (kept, room) = (self.is_kept(), self.forecast.has_room(now));
+        // A swap's watch has to end before the reply comes, even if the other port is served then.
+        let spare = self.forecast.has_room(now.after_us(busy_us));
+        if kept && room && !spare {
+            self.count = 0;
+        }
         self.phase = Phase::Expected;
         let keep = if self.count == 0 {
             if !room {
-                return self.restart(now);
+                if reached(now, self.forecast.opens) {
+                    return self.restart(now);
+                }
+                // To stop the timer just before its tick would stretch the cycle by an exchange.
+                self.phase = Phase::Deferred;
+                return;
             }
             self.agenda.jobs |= set!(Clear);
             (self.phase, self.watch) = (Phase::Swapped, Watch::Wanted);
@@ -341,7 +373,7 @@ impl Port {
         } else if kept {
             (self.count, self.watch) = (WATCHED_REPEAT, Watch::Wanted);
             return;
-        } else if !room {
+        } else if !spare {
             self.count = 0;
             false
         } else if self.count == WATCHED_REPEAT {

@@ -38,7 +38,7 @@ fn before(time: Instant, us: u32) -> Instant {
 #[derive(Debug, Default)]
 #[repr(C)]
 pub(super) struct Forecast {
-    /// From here on, the port may be what asserts IRQ.
+    /// From here on, the port is likely to be what asserts IRQ.
     pub opens: Instant,
     /// When the reply is complete, if the timer is exact.
     pub expected: Instant,
@@ -48,6 +48,8 @@ pub(super) struct Forecast {
     pub shortest: u32,
     /// The exchange with every pause that is allowed.
     pub longest: u32,
+    /// By how much a reply can beat `opens`: the last one may have had every pause, and a late poll.
+    pub lead: u32,
 }
 
 /// How early a reply may come, as a shift of the cycle time. Each one that is earlier widens it.
@@ -77,6 +79,7 @@ impl Forecast {
     /// The driver starts a message now. Gives the time by which its exchange should be over.
     #[inline]
     pub fn start(&mut self, now: Instant) -> Instant {
+        self.lead = self.pauses().wrapping_add(self.period >> 4);
         self.expected = now.after_us(self.shortest);
         self.opens = before(self.expected, self.shortest >> 5);
         now.after_us(self.longest).after_us(self.longest >> 4)
@@ -99,8 +102,18 @@ impl Forecast {
     /// The next reply may have fewer pauses than the last.
     #[inline]
     pub fn open_early(&mut self) {
-        let pauses = self.longest.wrapping_sub(self.shortest);
-        self.opens = before(self.opens, pauses);
+        self.opens = before(self.opens, self.pauses());
+    }
+
+    #[inline]
+    fn pauses(&self) -> u32 {
+        self.longest.wrapping_sub(self.shortest)
+    }
+
+    /// Whether the reply cannot be complete yet.
+    #[inline]
+    pub fn rules_out(&self, now: Instant) -> bool {
+        !reached(now.after_us(self.lead), self.opens)
     }
 
     /// When a reply on the cycle timer is late.
@@ -123,10 +136,12 @@ impl Forecast {
         reached(now, before(tick, self.shortest))
     }
 
-    /// Whether an exchange that began during a swap at `now` would end before the expected one.
+    /// Whether an exchange that began during a swap at `now` would end before the expected one,
+    /// even by a clock that is slow.
     #[inline]
     pub fn has_room(&self, now: Instant) -> bool {
-        !reached(now.after_us(self.longest).after_us(SWAP_US), self.expected)
+        let end = now.after_us(self.longest).after_us(self.longest >> 6);
+        !reached(end.after_us(SWAP_US), self.expected)
     }
 
     /// How long to wait before asking the chip, if IRQ cannot tell of the reply.

@@ -73,6 +73,7 @@ impl Engine {
                 looked: self.looked,
                 asserted: self.asserted,
                 neighbour: (trusted && other.control().cycle_timer()).then_some(&other.forecast),
+                busy_us: other.service_us(),
             };
             port.agenda.jobs = set!(Review);
             if let Some(step) = port.step(&scene) {

@@ -199,9 +199,13 @@ impl Engine {
             let by_a = reached(now, a.forecast.opens);
             let by_b = reached(now, b.forecast.opens);
             if self.trusts_irq() {
-                let port = if by_a { a } else { b };
-                if by_a != by_b && port.phase < Phase::Overdue && port.seen == 0 {
-                    self.index = by_b.into();
+                let (port, other) = if by_a { (a, b) } else { (b, a) };
+                if (by_a || by_b)
+                    && other.forecast.rules_out(now)
+                    && port.phase < Phase::Overdue
+                    && port.seen == 0
+                {
+                    self.index = (!by_a).into();
                     return Step::Do(Job::Fetch);
                 }
                 look = true;
@@ -213,10 +217,14 @@ impl Engine {
         }
         if asserted {
             // IRQ will not tell of a reply.
-            for port in self.ports.iter().filter(|port| port.in_flight()) {
+            for port in self.ports.iter().filter(|port| port.awaits_reply()) {
                 wait = wait.min(port.forecast.next_look(now));
             }
-            if wired {
+            let [a, b] = &self.ports;
+            if self.trusts_irq() && a.seen | b.seen == 0 {
+                // All that the look found is dealt with, so this is a new cause.
+                wait = 1;
+            } else if wired {
                 wait = wait.min(FOREIGN_INTERVAL_US);
             }
         }

@@ -27,6 +27,9 @@ pub(super) const WAKE_INTERVAL_US: u32 = 2_000;
 /// Readings after which the sequencer counts as stuck; it needs 0.4 s at most.
 const WAKE_READINGS: u8 = 250;
 
+/// What serving a port takes beside the octets of its frames.
+const SERVICE_US: u32 = 16;
+
 /// A port's two flags in the status byte.
 pub(super) const READY: u8 = 1;
 pub(super) const BAD_REPLY: u8 = 2;
@@ -56,6 +59,8 @@ pub(super) enum Phase {
     Swapped,
     /// The message goes out at an unknown time, and the next deadline is the last.
     Overdue,
+    /// The message came too late to replace the kept one, and waits for that one's next reply.
+    Deferred,
     Idle,
     Queued,
     /// Queued, and not to be started before it is due.
@@ -188,6 +193,21 @@ impl Port {
     #[inline]
     pub fn in_flight(&self) -> bool {
         self.phase <= Phase::Overdue
+    }
+
+    /// Whether a reply is to come, be it one to drop.
+    #[inline]
+    pub fn awaits_reply(&self) -> bool {
+        self.phase <= Phase::Deferred
+    }
+
+    /// How long it takes to fetch a reply and load a message at 20 MHz, or to clear up a failure.
+    #[inline]
+    pub fn service_us(&self) -> u32 {
+        match self.mode {
+            Mode::Link => SERVICE_US + u32::from(self.wanted.octets >> 1),
+            _ => 0,
+        }
     }
 
     /// Whether the chip repeats the message.

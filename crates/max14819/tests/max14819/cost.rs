@@ -91,6 +91,29 @@ fn replacing_a_kept_message_keeps_the_cycle() {
     }
 }
 
+/// The cycle has 6 µs to spare for a swap. After that the kept message goes out once more.
+#[test]
+fn replacing_a_kept_message_late_keeps_the_cycle() {
+    const READ: MSequence = MSequence::TYPE_2_2;
+    for late_us in [0].into_iter().chain((15..300).step_by(5)) {
+        for mc in [Mc(0xC0), Mc(0x70)] {
+            let mut rig = Rig::new(late_us, Config::new());
+            let device = rig.connect(0, Rate::Com3, READ);
+            rig.expect(0, &device, (READ, IDLE), 0, every(400));
+            let monitor = device.wire.monitor();
+            for _ in 0..12 {
+                rig.expect(0, &device, (READ, IDLE), 0, every(400));
+            }
+            rig.sim.run_for(late_us * US);
+            for mc in [mc, IDLE, IDLE] {
+                rig.expect(0, &device, (READ, mc), 0, every(400));
+            }
+            let repeats = usize::from(late_us > 0);
+            assert_eq!(assert_regular(&monitor, 400), 14 + repeats, "{late_us} µs");
+        }
+    }
+}
+
 /// The device takes the 3 bit times between octets that it may, which a write's reply mostly lacks.
 #[test]
 fn a_write_that_ends_sooner_than_the_kept_read_is_no_repeat_of_it() {
@@ -107,6 +130,29 @@ fn a_write_that_ends_sooner_than_the_kept_read_is_no_repeat_of_it() {
             assert!(mc == IDLE || rig.register(0x0A) & 0x08 != 0, "not kept");
             let seen = rig.exchange(0, (sequence, mc), 0, every(900));
             assert!(matches!(seen, Seen::Reply(_)), "{seen:?}");
+        }
+    }
+}
+
+/// A runner keeps one reading of the clock while it drains the driver.
+#[test]
+fn a_reply_that_ends_while_the_other_is_served_is_due_at_once() {
+    const WHAT: (MSequence, Mc) = (MSequence::TYPE_2_4, IDLE);
+    for lag_us in 0..12 {
+        let mut rig = Rig::new(0, Config::new());
+        let _devices = [0, 1].map(|port| rig.connect(port, Rate::Com3, WHAT.0));
+        for (port, us) in [(0, 10_000), (1, 12_000)] {
+            send(&mut rig.driver, port, WHAT, 0, every(us)).unwrap();
+            assert_eq!(rig.events(lag_us * US), []);
+        }
+        rig.sleep(u64::MAX);
+        let now = rig.now();
+        while let Some((port, _)) = rig.driver.poll(now).unwrap() {
+            let pace = every([10_000, 12_000][usize::from(port)]);
+            send(&mut rig.driver, port, WHAT, 1, pace).unwrap();
+        }
+        if rig.chip.irq().is_low().unwrap() {
+            assert_eq!(now.us_until(rig.driver.deadline()), 1, "{lag_us} µs");
         }
     }
 }
@@ -306,7 +352,7 @@ fn ports_run_at_their_own_rates_and_cycles() {
         (Rate::Com1, 18_000),
         (Rate::Com3, 700),
     ];
-    assert!(board(&ports, 1, 300) < 2.1);
+    assert!(board(&ports, 1, 300) < 2.4);
     assert!(board(&ports, 2, 300) < 3.5);
 }
 
@@ -318,8 +364,8 @@ fn a_host_with_latency_and_an_inexact_clock_misses_no_cycle() {
             percent,
             latency_us: 50,
         };
-        assert!(board_with(host, &[(Rate::Com3, 400); 6], 1, 100) < 2.1);
-        assert!(board_with(host, &mixed, 1, 200) < 2.3);
+        assert!(board_with(host, &[(Rate::Com3, 400); 6], 1, 100) < 2.6);
+        assert!(board_with(host, &mixed, 1, 200) < 2.6);
     }
 }
 

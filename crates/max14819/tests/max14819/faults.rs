@@ -361,6 +361,74 @@ fn a_short_on_one_port_costs_the_other_no_reply_wherever_it_falls_in_the_cycle()
     }
 }
 
+/// Runs a slow port beside a fast one, in every phase. The slow port's fifth reply comes after
+/// `response_bits` instead of one, and the host sees it `late_us` late.
+fn assert_no_reply_is_lost(response_bits: u64, late_us: u64) {
+    const WHAT: (MSequence, Mc) = (MSequence::TYPE_2_4, IDLE);
+    let paces = [every(4_700), every(1_000)];
+    for phase_us in (0..1_000).step_by(10) {
+        let mut rig = Rig::new(phase_us, Config::new());
+        let slow = rig.connect(0, Rate::Com2, WHAT.0);
+        let _fast = rig.connect(1, Rate::Com3, WHAT.0);
+        send(&mut rig.driver, 0, WHAT, 0, paces[0]).unwrap();
+        assert_eq!(rig.events(phase_us * US), []);
+        send(&mut rig.driver, 1, WHAT, 0, paces[1]).unwrap();
+        let mut replies = 0;
+        while replies < 7 {
+            let Some((port, seen)) = rig.next(0) else {
+                rig.sleep(u64::MAX);
+                if replies == 4 && rig.register(0x02) & 0x01 != 0 {
+                    rig.sim.run_for(late_us * US);
+                }
+                continue;
+            };
+            assert!(matches!(seen, Seen::Reply(_)), "port {port}: {seen:?}");
+            if port == 0 {
+                replies += 1;
+                let bits = if replies == 4 { response_bits } else { 1 };
+                (slow.chip).with(|device, _| device.set_response_delay(bit_times(bits, COM2)));
+            }
+            send(&mut rig.driver, port, WHAT, 0, paces[usize::from(port)]).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_device_whose_response_time_varies_costs_the_other_port_no_reply() {
+    assert_no_reply_is_lost(9, 0);
+}
+
+#[test]
+fn a_late_poll_of_one_port_costs_the_other_no_reply() {
+    for late_us in [150, 280, 600] {
+        assert_no_reply_is_lost(1, late_us);
+    }
+}
+
+/// The other port's reply and message take the bus for longer than the cycle has to spare.
+#[test]
+fn a_long_reply_on_the_other_port_costs_no_reply_when_a_repeated_message_changes() {
+    let long = (MSequence::type_2_v(32, 32, 32).unwrap(), IDLE);
+    for phase_us in (200..500).step_by(2) {
+        let mut rig = Rig::new(phase_us, Config::new());
+        let _devices = [(0, READ), (1, long)].map(|(n, what)| rig.connect(n, Rate::Com3, what.0));
+        // The long exchange takes 4.8 ms, and so ends around the eleventh short one.
+        send(&mut rig.driver, 1, long, 0, every(6_000)).unwrap();
+        assert_eq!(rig.events(phase_us * US), []);
+        for mc in [IDLE; 10].into_iter().chain([Mc(0xC0), IDLE, IDLE]) {
+            send(&mut rig.driver, 0, (READ.0, mc), 0, every(400)).unwrap();
+            loop {
+                let (port, seen) = rig.next(10 * MS).unwrap();
+                assert!(matches!(seen, Seen::Reply(_)), "{phase_us} µs: {seen:?}");
+                if port == 0 {
+                    break;
+                }
+                send(&mut rig.driver, 1, long, 0, every(6_000)).unwrap();
+            }
+        }
+    }
+}
+
 #[test]
 fn an_overload_of_the_supply_is_named_and_retried() {
     let mut rig = Rig::new(0, Config::new());
