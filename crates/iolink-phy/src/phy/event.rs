@@ -118,6 +118,7 @@ pub enum MasterEvent<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
+#[repr(u8)] // A tag of its own is told apart faster than a niche in the message.
 pub enum DeviceEvent<'a> {
     /// A wake-up pulse: the PHY has left SIO and listens. Not every chip can tell, so a message
     /// may come without it.

@@ -17,6 +17,22 @@ use crate::register::Status;
 /// One and a half bits at COM2: the chip may interrupt in the middle of the last stop bit.
 const REPLY_DELAY_NS: u32 = 39_000;
 
+/// Whether a reply goes through LINK2, which sends it while it is being written.
+#[inline]
+const fn sends_at_once<V: Variant>(route: u8) -> bool {
+    V::HAS_LINK2 && route & route::BUFFERED == 0
+}
+
+/// What precedes a reply: `head`, which is a write of LINK2, or else the address of FR0 alone.
+#[inline]
+fn select(head: &mut [u8; 2], at_once: bool) -> &mut [u8] {
+    if at_once {
+        return head;
+    }
+    head[0] = WRITE | FR0;
+    &mut head[..1]
+}
+
 #[bisync]
 impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, IRQ> {
     type BusError = SPI::Error;
@@ -96,20 +112,14 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
     #[inline]
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error<SPI::Error>> {
         self.engine.answer(octets.len())?;
-        let send = frame::send(octets.len());
-        let route = self.engine.route;
-        let at_once = V::HAS_LINK2 && route & route::BUFFERED == 0;
-        let mut head = [WRITE | if at_once { LINK2 } else { FR0 }, send];
-        let loaded = if route == 0 {
+        let mut head = [WRITE | LINK2, frame::send(octets.len())];
+        let loaded = if self.engine.route == 0 {
             // The usual case at COM3 is written out, as it has 43 µs.
-            let head = if V::HAS_LINK2 {
-                &mut head
-            } else {
-                &mut head[..1]
-            };
+            let head = select(&mut head, V::HAS_LINK2);
             let operations = &mut [Operation::TransferInPlace(head), Operation::Write(octets)];
             self.spi.transaction(operations).await
         } else {
+            let route = self.engine.route;
             let first;
             let mut body = octets;
             if route & route::SINGLE != 0 {
@@ -118,7 +128,7 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
             }
             let mut operations = [
                 Operation::DelayNs(REPLY_DELAY_NS),
-                Operation::TransferInPlace(if at_once { &mut head } else { &mut head[..1] }),
+                Operation::TransferInPlace(select(&mut head, sends_at_once::<V>(route))),
                 Operation::Write(body),
             ];
             let wanted = operations.get_mut(usize::from(route & route::DELAYED == 0)..);
@@ -128,12 +138,13 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
         // The chip would put a good checksum on a half-written reply, so that is ended at once.
         let mut link = END;
         if loaded.is_ok() {
-            if at_once || route & route::SINGLE != 0 {
+            let route = self.engine.route;
+            if sends_at_once::<V>(route) || route & route::SINGLE != 0 {
                 self.engine.replied(head[0], octets, &mut self.frame);
                 return Ok(());
             }
             if Status::from_raw(head[0]).contains(Status::RST) {
-                link[1] = send;
+                link[1] = frame::send(octets.len());
             }
         }
         let operations = &mut [Operation::TransferInPlace(&mut link)];

@@ -310,6 +310,10 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
                 let mut interrupt = pin!(self.phy.wait());
                 let mut timeout = pin!(self.timer.wait_until(deadline));
                 poll_fn(move |context| {
+                    if slept && !deaf {
+                        // The PHY tells whether the wake-up was its own, so no future is asked.
+                        return Poll::Ready((true, None));
+                    }
                     if !deaf && let Poll::Ready(result) = interrupt.as_mut().poll(context) {
                         return Poll::Ready((slept, result.as_ref().err().map(PhyError::from)));
                     }
