@@ -208,7 +208,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510Device<SPI, IRQ> {
                     let Some((bytes, borrowed)) = self.frame.begin_read(command, count) else {
                         return Ok(Found::Frame(self.chip.status(port))); // The count is wrong.
                     };
-                    let read = self.chip.spi.transfer_in_place(bytes);
+                    let operations = &mut [Operation::TransferInPlace(bytes)];
+                    let read = self.chip.spi.transaction(operations);
                     read.await.map_err(Error::Bus)?;
                     let status = ChannelStatus::of(self.frame.end_read(borrowed), port);
                     let expected = self.sequence.message_len(Mc(self.frame.first()));

@@ -1,5 +1,6 @@
 //! The chip as a two-port master.
 
+use embedded_hal::spi::Operation;
 use iolink_phy::{Error, Faults, Instant, MasterEvent, Message, Pace, PortMode, Rate, Refusal};
 
 use super::chip::{CHECK_US, CLEAR_INT, Chip, Health, IRQ_LEVEL, READ_STAT};
@@ -180,7 +181,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
                             && let Some((bytes, borrowed)) = port.frame.begin_read(command, count)
                         {
                             port.phase = Phase::Spoiled;
-                            let read = self.chip.spi.transfer_in_place(bytes);
+                            let operations = &mut [Operation::TransferInPlace(bytes)];
+                            let read = self.chip.spi.transaction(operations);
                             read.await.map_err(Error::Bus)?;
                             let nibbles = port.frame.end_read(borrowed);
                             if port.drained(count, ChannelStatus::of(nibbles, number)) {
@@ -221,7 +223,8 @@ impl<SPI: SpiDevice, IRQ: IrqPin> Cce4510<SPI, IRQ> {
             if port.phase == Phase::Loaded {
                 port.loading(now);
                 self.chip.health = Health::Unsure;
-                let write = self.chip.spi.write(port.frame.unload());
+                let operations = &mut [Operation::Write(port.frame.unload())];
+                let write = self.chip.spi.transaction(operations);
                 write.await.map_err(Error::Bus)?;
                 (port.phase, self.chip.health) = (Phase::Exchanging, Health::Good);
             }

@@ -260,33 +260,27 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
             let now = self.timer.now();
             let mut reports = burst(N);
             let deadline = loop {
-                // The report is taken where it lies: awaiting it would copy it twice.
-                let report = {
-                    let state = self.state;
-                    let mut poll = pin!(self.phy.poll(now));
-                    poll_fn(move |context| {
-                        Poll::Ready(match &poll.as_mut().poll(context) {
-                            Poll::Pending => return Poll::Pending,
-                            Poll::Ready(Ok(Some((number, event)))) => {
-                                match state.with(|shared| shared.ports.handle(now, *number, event))
-                                {
-                                    Some(true) => Report::Idle(*number),
-                                    _ => Report::Other(*number),
-                                }
-                            }
-                            Poll::Ready(Ok(None)) => Report::Nothing,
-                            Poll::Ready(Err(error)) => Report::Failure(error.into()),
-                        })
-                    })
-                    .await
+                let report = match self.phy.poll(now).await {
+                    Ok(Some((number, ref event))) => {
+                        match (self.state).with(|shared| shared.ports.handle(now, number, event)) {
+                            Some(true) => Report::Idle(number),
+                            _ => Report::Other(number),
+                        }
+                    }
+                    Ok(None) => Report::Nothing,
+                    Err(ref error) => Report::Failure(error.into()),
                 };
                 match report {
                     Report::Idle(number) if self.repeat(now, number) => {}
                     Report::Idle(number) | Report::Other(number) => self.serve(now, number, true),
-                    Report::Nothing => match self.settle(now) {
-                        Some(deadline) => break deadline,
-                        None => self.scan(now),
-                    },
+                    Report::Nothing => {
+                        let settled =
+                            poll_fn(|context| Poll::Ready(self.settle(now, context.waker())));
+                        match settled.await {
+                            Some(deadline) => break deadline,
+                            None => self.scan(now),
+                        }
+                    }
                     Report::Failure(error) => {
                         deaf = true;
                         break self.fail(now, error);
@@ -310,16 +304,17 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
                 let mut interrupt = pin!(self.phy.wait());
                 let mut timeout = pin!(self.timer.wait_until(deadline));
                 poll_fn(move |context| {
-                    if slept && !deaf {
+                    if deaf {
+                        if state.is_urgent_or_register(context.waker()) {
+                            return Poll::Ready((slept, None));
+                        }
+                    } else if slept {
                         // The PHY tells whether the wake-up was its own, so no future is asked.
                         return Poll::Ready((true, None));
+                    } else if let Poll::Ready(result) = interrupt.as_mut().poll(context) {
+                        return Poll::Ready((false, result.as_ref().err().map(PhyError::from)));
                     }
-                    if !deaf && let Poll::Ready(result) = interrupt.as_mut().poll(context) {
-                        return Poll::Ready((slept, result.as_ref().err().map(PhyError::from)));
-                    }
-                    if state.is_urgent_or_register(context.waker())
-                        || timeout.as_mut().poll(context).is_ready()
-                    {
+                    if timeout.as_mut().poll(context).is_ready() {
                         return Poll::Ready((slept, None));
                     }
                     slept = true;
@@ -377,10 +372,12 @@ impl<P: MasterPhy, T: Timer, const N: usize, S: DataStorage, M: RawMutex, const 
         });
     }
 
-    /// The PHY has nothing more to report. Gives the ports' deadline, unless it is reached.
+    /// The PHY has nothing more to report. Gives the ports' deadline, unless it is reached or a
+    /// handle has asked for something. The next to do so wakes the runner.
     #[inline(always)]
-    fn settle(&mut self, now: Instant) -> Option<Instant> {
+    fn settle(&mut self, now: Instant, waker: &Waker) -> Option<Instant> {
         self.state.with(|shared| {
+            shared.runner.register(waker);
             if shared.ports.succeed(now, false) {
                 shared.wake_all();
             }
