@@ -94,7 +94,6 @@ impl core::fmt::Display for Faults {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-#[repr(u8)]
 pub enum MasterEvent<'a> {
     /// The outcome of a wake-up: a device answered at this rate.
     Connected(Rate),

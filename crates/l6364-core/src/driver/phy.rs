@@ -23,13 +23,13 @@ const fn sends_at_once<V: Variant>(route: u8) -> bool {
     V::HAS_LINK2 && route & route::BUFFERED == 0
 }
 
-/// What precedes a reply: `head`, which is a write of LINK2, or else the address of FR0 alone.
+/// What precedes a reply of `len` octets: a write of LINK2, or else the address of FR0 alone.
 #[inline]
-fn select(head: &mut [u8; 2], at_once: bool) -> &mut [u8] {
+fn lead_in(head: &mut [u8; 2], at_once: bool, len: usize) -> &mut [u8] {
     if at_once {
+        *head = [WRITE | LINK2, frame::send(len)];
         return head;
     }
-    head[0] = WRITE | FR0;
     &mut head[..1]
 }
 
@@ -62,8 +62,9 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
                     }
                     Err(error) => return Err(self.engine.fail(error)),
                 }
-                step = Engine::ASK;
-                if self.engine.fetch_len != 0 {
+                if self.engine.fetch_len == 0 {
+                    step = Engine::ASK;
+                } else {
                     let bytes = self.frame.fetch(self.engine.fetch_len);
                     let operations = &mut [Operation::TransferInPlace(bytes)];
                     if let Err(error) = self.spi.transaction(operations).await {
@@ -112,10 +113,10 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
     #[inline]
     async fn reply(&mut self, octets: &[u8]) -> Result<(), Error<SPI::Error>> {
         self.engine.answer(octets.len())?;
-        let mut head = [WRITE | LINK2, frame::send(octets.len())];
+        let mut head = [WRITE | FR0, 0];
         let loaded = if self.engine.route == 0 {
             // The usual case at COM3 is written out, as it has 43 µs.
-            let head = select(&mut head, V::HAS_LINK2);
+            let head = lead_in(&mut head, V::HAS_LINK2, octets.len());
             let operations = &mut [Operation::TransferInPlace(head), Operation::Write(octets)];
             self.spi.transaction(operations).await
         } else {
@@ -126,9 +127,10 @@ impl<V: Variant, SPI: SpiDevice, IRQ: IrqPin> DevicePhy for Transceiver<V, SPI, 
                 first = [self.frame.start(octets)];
                 body = &first;
             }
+            let head = lead_in(&mut head, sends_at_once::<V>(route), octets.len());
             let mut operations = [
                 Operation::DelayNs(REPLY_DELAY_NS),
-                Operation::TransferInPlace(select(&mut head, sends_at_once::<V>(route))),
+                Operation::TransferInPlace(head),
                 Operation::Write(body),
             ];
             let wanted = operations.get_mut(usize::from(route & route::DELAYED == 0)..);

@@ -262,7 +262,7 @@ impl Engine {
         Step::Again
     }
 
-    #[inline(never)]
+    #[inline] // An event that is returned through memory is then moved by `memcpy`, a reply too.
     pub(super) fn report(&mut self, step: Step) -> MasterEvent<'static> {
         let port = self.port();
         match step {

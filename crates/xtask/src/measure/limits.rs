@@ -31,7 +31,7 @@ limits! {
     DEVICE_REPLY "device_reply":              300.0,   430.0, 0, "instructions, blocking, 2 octets";
     DEVICE_REPLY_WORST "device_reply_worst":  400.0,   525.0, 0, "the same during any service";
     MASTER_CYCLE "master_cycle":              600.0,  1260.0, 0, "instructions, blocking, mean";
-    ASYNC_RATIO "async_ratio":                  1.5,    1.65, 2, "async over blocking, of those three";
+    ASYNC_RATIO "async_ratio":                  1.5,     1.5, 2, "async over blocking, of those three";
     MAX14819_SPI "max14819_spi":                2.0,     2.0, 2, "transactions a cycle, mean";
     MAX14819_SPI_STEADY "max14819_spi_steady":  1.0,     1.0, 2, "the same for an unchanged message with no output";
     CCE4511_SPI "cce4511_spi":                  2.0,     2.0, 2, "chip selects a 400 µs cycle of four ports, mean";
