@@ -111,7 +111,8 @@ proptest! {
                 8..=10 => _ = fitting(&mut bench, [0x70, 0x61, 0x62, 0xF0, 0xE1, 0xC0, 0x40][usize::from(octet % 7)], &data),
                 _ => {
                     let answered = fitting(&mut bench, octet, &data).is_some();
-                    let deaf = bench.state() == LinkState::Sio && octet != 0xA2;
+                    let thrown = bench.state() == LinkState::Startup && bench.engine.status().type_errors > 0;
+                    let deaf = bench.state() == LinkState::Sio && octet != 0xA2 || thrown && octet & 0x60 != 0x20;
                     prop_assert!(answered || deaf || bench.state() == LinkState::Silent);
                 }
             }

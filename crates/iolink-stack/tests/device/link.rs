@@ -324,6 +324,24 @@ fn a_wrong_type_leads_from_operate_to_startup_and_to_the_safe_state() {
     assert_eq!(bench.raw(&hex("A2 00")), Some(hex("17 1B")));
 }
 
+/// Noise can make a sound message of another type. A master that goes on in TYPE_0 would never
+/// learn that the device is in STARTUP, and take zeros for events and responses.
+#[test]
+fn after_a_wrong_type_in_type_0_only_the_page_channel_is_answered() {
+    for (mc, od) in [(0xA2, &[][..]), (0x20, &[0x95])] {
+        let mut bench = Bench::new(page(0x11, 0x01, 0, 0));
+        bench.command(0x95);
+        bench.run(0, 1, &[]);
+        assert_eq!(bench.raw(&hex("C2 94")), None);
+        for (mc, od) in [(0xC2, &[][..]), (0xF1, &[]), (0x40, &[0]), (0x70, &[0x93])] {
+            assert_eq!(bench.try_send(mc, od), None);
+        }
+        assert!(bench.engine.take_setup().is_some_and(|setup| !setup.sio));
+        assert!(bench.try_send(mc, od).is_some());
+        assert_eq!(bench.state(), LinkState::Startup);
+    }
+}
+
 /// Some transceivers report no wake-up. The new master's first probe has the wrong type.
 #[test]
 fn a_master_that_starts_over_unannounced_inherits_nothing() {

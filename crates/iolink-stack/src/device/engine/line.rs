@@ -38,7 +38,8 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
     /// The message is one of the present [`sequence`](Self::sequence). There is no reply in
     /// [`LinkState::Silent`]. In [`LinkState::Sio`], which on some transceivers lasts until the
     /// first message, only the read of MinCycleTime is answered: a master that goes on in TYPE_0
-    /// has to find out that the device has started over.
+    /// has to find out that the device has started over. For the same reason, once a message of
+    /// another type has ended a link in TYPE_0, the first to be answered is on the page channel.
     #[inline]
     pub fn receive(&mut self, message: Message<'_>) -> Option<&[u8]> {
         let read = self.take(message);
@@ -89,6 +90,9 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             (WRITE_COMMAND, [INVALID, ..]) => link.disable_output(),
             _ => {}
         }
+        if link.state == LinkState::Startup && link.mc.channel() == Channel::Page {
+            link.frame.unmute();
+        }
         link.staged = NOTHING;
         link.frame.set_od(od);
     }
@@ -101,7 +105,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         let octet = match (mc.channel(), mc.address()) {
             (Channel::Isdu, _) => return self.transfer.stage(mc, &mut link.frame),
             (Channel::Page, address) => {
-                if link.state == LinkState::Sio && mc == PROBE {
+                if link.state == LinkState::Startup || link.state == LinkState::Sio && mc == PROBE {
                     link.frame.unmute();
                 }
                 link.read_page(address)
@@ -140,7 +144,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
             return;
         }
         if link.frame.is_mute() {
-            // The message has taken the transceiver out of SIO.
+            // The message may have taken the transceiver out of SIO.
             link.setup_changed = true;
             return;
         } else if matches!(link.state, LinkState::Sio | LinkState::Awake) {
@@ -313,7 +317,7 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         core::mem::take(&mut link.setup_changed).then(|| Setup {
             rate: link.rate,
             sequence: link.sequence,
-            sio: link.frame.is_mute(),
+            sio: link.frame.is_mute() && link.state != LinkState::Startup,
         })
     }
 
@@ -362,7 +366,11 @@ impl<const ISDU: usize, const EVENTS: usize> Engine<ISDU, EVENTS> {
         *count = count.wrapping_add(1);
         if error == LineError::WrongType && link.is_identified() {
             link.thrown = true;
+            let unnoticed = link.sequence == MSequence::TYPE_0;
             self.restart(LinkState::Startup);
+            if unnoticed {
+                self.link.frame.mute();
+            }
         }
     }
 
