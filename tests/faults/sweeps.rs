@@ -16,6 +16,7 @@ on_every_chip! {
     a_different_device_is_refused_or_taken_for_what_it_is,
     reset_and_brown_out_before_each_transaction,
     an_spi_or_pin_error_at_each_transaction,
+    miso_stuck_for_one_transaction_raises_no_flag,
     a_runner_dropped_at_each_await,
     a_transfer_given_up_at_each_step,
     a_late_poll_at_each_phase_of_a_cycle,
@@ -199,6 +200,30 @@ fn an_spi_or_pin_error_at_each_transaction(master: MasterChip, device: DeviceChi
         device,
         &[spi(SpiPhase::Before), ChipFault::PinError(0)],
     );
+}
+
+fn miso_stuck_for_one_transaction_raises_no_flag(master: MasterChip, device: DeviceChip) {
+    for (side, level) in Side::ALL
+        .into_iter()
+        .flat_map(|side| [(side, 0), (side, 0xFF)])
+    {
+        let setup = setup(master, device, Flavor::Blocking);
+        assert_clean(&Trial::judge(&setup, |trial| {
+            trial.recover();
+            let chip = chip(&trial.link(0), side);
+            for point in 0..8 {
+                advance_steps(trial, 1);
+                let goal = chip.spi_count().transactions + point + 1;
+                trial.begin(
+                    0,
+                    Fault::ChipAt(side, point, ChipFault::MisoStuck(level)),
+                    0,
+                );
+                assert!(trial.advance_until(|| chip.spi_count().transactions >= goal, SECOND));
+                trial.recover();
+            }
+        }));
+    }
 }
 
 fn a_runner_dropped_at_each_await(master: MasterChip, device: DeviceChip) {

@@ -202,6 +202,14 @@ impl<SPI: SpiDevice> Chip<SPI> {
         if !self.verify(home).await? {
             return Ok(None);
         }
+        // MISO may have been stuck for STAT, and have come back since.
+        if stat != self.stat
+            && matches!(stat.raw(), 0x00 | 0xFF)
+            && self.ask(READ_STAT, 0).await? != stat.raw()
+        {
+            self.health = Health::Reset;
+            return Ok(None);
+        }
         self.stat = stat;
         Ok(Some(prot))
     }
