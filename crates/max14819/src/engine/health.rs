@@ -7,7 +7,7 @@ use super::exchange::Scene;
 use super::forecast::reached;
 use super::port::{BAD_REPLY, Phase, Port, READY, WAKE_INTERVAL_US};
 use super::supply::LATCHED;
-use super::{Engine, FOREIGN_INTERVAL_US, Step, select};
+use super::{DOUBT_REPLIES, Engine, FOREIGN_INTERVAL_US, Step, select};
 use crate::register::{
     ChanStat, Clock, CqCtrl, CqErr, Interrupt, InterruptEn, IoStCfg, Register, Status,
 };
@@ -19,8 +19,6 @@ const TICK_US: u32 = 100_000;
 const WARM: u8 = 3;
 /// How often a missing chip is looked for.
 const PROBE_INTERVAL_US: u32 = 10_000;
-/// Replies for which IRQ is not trusted after it was asserted by something else.
-const DOUBT_REPLIES: u16 = 4096;
 
 /// In the first byte on MISO: IRQ is asserted. Below it are the flags of port B, then of port A.
 const IRQ: u8 = 0x10;

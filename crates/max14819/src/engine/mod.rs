@@ -35,6 +35,8 @@ pub(crate) const INTERRUPTS: InterruptEn = InterruptEn::STATUS
 const FOREIGN_INTERVAL_US: u32 = 1_000;
 /// The pause after a bus or pin error.
 const RETRY_US: u32 = 500;
+/// Replies for which IRQ is not trusted after it was asserted by something else.
+const DOUBT_REPLIES: u16 = 4096;
 /// Ticks for which a reply vouches for the chip. They span more than the longest cycle.
 const VOUCHED_TICKS: u8 = 3;
 
@@ -221,8 +223,9 @@ impl Engine {
                 wait = wait.min(port.forecast.next_look(now));
             }
             let [a, b] = &self.ports;
-            if self.trusts_irq() && a.seen | b.seen == 0 {
-                // All that the look found is dealt with, so this is a new cause.
+            let stuck = self.doubt == DOUBT_REPLIES;
+            if self.own_irq && self.looked && !stuck && a.seen | b.seen == 0 {
+                // All that the look found is dealt with, so this may be a new cause.
                 wait = 1;
             } else if wired {
                 wait = wait.min(FOREIGN_INTERVAL_US);

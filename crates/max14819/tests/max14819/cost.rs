@@ -7,7 +7,7 @@ use std::rc::Rc;
 use embedded_hal::digital::{ErrorType, InputPin};
 use iolink_sim::chips::{Max14819 as Model, Max14819Readings};
 use iolink_sim::monitor::Monitor;
-use iolink_sim::{COM3, ChipOutput, MS, Sim, SpiCount, US, bit_times};
+use iolink_sim::{COM3, ChipFault, ChipOutput, MS, Sim, SpiCount, US, bit_times};
 use max14819::phy::{Instant, MSequence, MasterEvent, Mc, NoPin, PortMode, Rate};
 use max14819::{Config, Keep, PortConfig};
 
@@ -134,13 +134,19 @@ fn a_write_that_ends_sooner_than_the_kept_read_is_no_repeat_of_it() {
     }
 }
 
-/// A runner keeps one reading of the clock while it drains the driver.
+/// A runner keeps one reading of the clock while it drains the driver. That IRQ was stuck a while
+/// ago makes no difference.
 #[test]
 fn a_reply_that_ends_while_the_other_is_served_is_due_at_once() {
     const WHAT: (MSequence, Mc) = (MSequence::TYPE_2_4, IDLE);
-    for lag_us in 0..12 {
+    for (lag_us, was_stuck) in (0..12).flat_map(|us| [(us, false), (us, true)]) {
         let mut rig = Rig::new(0, Config::new());
         let _devices = [0, 1].map(|port| rig.connect(port, Rate::Com3, WHAT.0));
+        if was_stuck {
+            rig.chip.inject(ChipFault::IrqStuckLow);
+            assert_eq!(rig.events(2 * MS), []);
+            rig.chip.clear_faults();
+        }
         for (port, us) in [(0, 10_000), (1, 12_000)] {
             send(&mut rig.driver, port, WHAT, 0, every(us)).unwrap();
             assert_eq!(rig.events(lag_us * US), []);
