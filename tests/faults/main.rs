@@ -4,6 +4,7 @@
 mod campaign;
 mod field;
 mod oracles;
+mod startup;
 mod support;
 mod sweeps;
 mod time;
