@@ -268,23 +268,13 @@ fn nothing_but_rst_is_believed_of_a_chip_that_may_be_in_power_on_reset() {
 fn a_single_octet_exchange() {
     let mut bench = Bench::default();
     bench.phy.configure(Rate::Com3, type_2(32, 1, 0)).unwrap();
-    let octet = |octet| {
-        [
-            frame(&[0x04, 0], &[DATA]),
-            frame(&[0x10, 0], &[DATA, octet]),
-        ]
-        .concat()
-    };
-    let (end, wants) = (
-        || frame(&[0x84, 0x02], &[DATA]),
-        || frame(&[0x04, 0], &[DATA]),
-    );
+    let wants = || frame(&[0x04, 0], &[DATA]);
     assert_eq!(
         bench.poll(&[
             write(0x82, 0x08),
             write(0x81, CFG | 0x10),
             octet(0xF1),
-            end()
+            end(DATA)
         ]),
         None
     );
@@ -299,7 +289,109 @@ fn a_single_octet_exchange() {
     for next in [0; 32].into_iter().chain([0x28]) {
         assert_eq!(bench.poll(&[wants(), frame(&[0x90, next], &[DATA])]), None);
     }
-    assert_eq!(bench.poll(&[wants(), end()]), None);
+    assert_eq!(bench.poll(&[wants(), end(DATA)]), None);
+}
+
+/// The transactions that take one octet in single-octet mode.
+fn octet(octet: u8) -> Script {
+    [frame(&[0x04, 0], &[DATA]), frame(&[0x10, 0], &[DATA, octet])].concat()
+}
+
+fn end(status: u8) -> Script {
+    frame(&[0x84, 0x02], &[status])
+}
+
+/// In single-octet mode at COM3, having answered nothing yet.
+fn single_octet(sequence: MSequence) -> Bench {
+    let mut bench = Bench::default();
+    bench.phy.configure(Rate::Com3, sequence).unwrap();
+    let quiet = frame(&[0x04, 0], &[IDLE]);
+    let script = [write(0x82, 0x08), write(0x81, CFG | 0x10), quiet];
+    assert_eq!(bench.poll(&script), None);
+    bench
+}
+
+/// The difference matters: a wrong type sends a device back to STARTUP, and damage does not.
+#[test]
+fn damage_on_miso_is_told_from_a_message_of_another_type() {
+    use LineError::{Checksum, WrongType};
+    for (octets, error) in [
+        // `F1 94` of TYPE_2_2 and `A2 00` of TYPE_0, each with one bit of MC turned.
+        ([0xF0, 0x94, 0], Checksum),
+        ([0xA3, 0x00, 0], Checksum),
+        // `70 4A 12 34` of TYPE_1_2, which the chip has checked and the fetch cuts short.
+        ([0x70, 0x4A, 0x12], WrongType),
+    ] {
+        let mut bench = Bench::default();
+        bench.phy.configure(Rate::Com2, MSequence::TYPE_2_2).unwrap();
+        let fetch = frame(&[0x10, 0, 0, 0], &[&[DATA], &octets[..]].concat());
+        assert_eq!(bench.poll(&[fetch]), Some(Seen::Failed(error)));
+    }
+    // In single-octet mode the chip checks nothing. This is `F1 94` with CKT's type bits turned.
+    let mut bench = single_octet(type_2(32, 1, 0));
+    assert_eq!(bench.poll(&[octet(0xF1), end(DATA)]), None);
+    assert_eq!(bench.poll(&[octet(0x54)]), Some(Seen::Failed(Checksum)));
+}
+
+/// Has answered a probe, and holds a change to single-octet mode back until that reply is out.
+fn about_to_change() -> Bench {
+    let mut bench = Bench::default();
+    bench.phy.configure(Rate::Com3, MSequence::TYPE_0).unwrap();
+    let probe = frame(&[0x10, 0, 0, 0], &[DATA, 0xA2, 0x00]);
+    bench.poll(&[write(0x81, CFG | 0x10), probe]);
+    bench.reply(&[0x0A, 0x00], &[send(0x09, &[0x0A, 0x00])]);
+    bench.phy.configure(Rate::Com3, type_2(32, 1, 2)).unwrap();
+    assert_eq!(bench.poll(&[]), None);
+    bench.us = 100;
+    bench
+}
+
+#[test]
+fn a_message_longer_than_its_fetch_is_not_filled_up_with_zeros() {
+    // `F1 94 00 00` would be sound, but its last octet was never read.
+    let fetch = frame(&[0x10, 0, 0, 0], &[DATA, 0xF1, 0x94, 0x00]);
+    let seen = about_to_change().poll(&[fetch]);
+    assert_eq!(seen, Some(Seen::Failed(LineError::Length)));
+}
+
+#[test]
+fn a_bad_message_does_not_undo_a_change_that_waits() {
+    let mut bench = about_to_change();
+    let corrupt = frame(&[0x10, 0, 0, 0], &[BAD, 0xA2, 0x01]);
+    let failed = bench.poll(&[corrupt, frame(&[0x84, 0x02], &[BAD, 0x08])]);
+    assert_eq!(failed, Some(Seen::Failed(LineError::Checksum)));
+    let quiet = frame(&[0x04, 0], &[IDLE]);
+    assert_eq!(bench.poll(&[write(0x82, 0x08), quiet]), None);
+}
+
+#[test]
+fn the_rest_of_a_bad_message_is_dropped_at_the_slowest_pace_of_a_master() {
+    let mut bench = single_octet(type_2(32, 1, 2));
+    assert_eq!(bench.poll(&[octet(0xF1), end(DATA)]), None);
+    bench.poll(&[frame(&[0x04, 0], &[BAD]), end(BAD)]);
+    for _ in 0..2 {
+        // Eleven bits and a t1 of one are 52.1 µs, and one poll may be later than another.
+        bench.us += 60;
+        assert_eq!(bench.poll(&[frame(&[0x04, 0], &[DATA]), end(DATA)]), None);
+    }
+}
+
+#[test]
+fn faults_are_reported_in_the_midst_of_a_single_octet_exchange() {
+    const UV: u8 = DATA | 0x20;
+    let mut bench = single_octet(type_2(32, 1, 0));
+    let seen = bench.poll(&[octet(0xF1), end(UV)]);
+    assert_eq!(seen, Some(Seen::Faults(Faults::CHIP_UNDERVOLTAGE)));
+
+    let mut bench = single_octet(type_2(32, 1, 0));
+    bench.poll(&[octet(0xF1), end(DATA)]);
+    bench.poll(&[octet(0x94)]);
+    // SSC rises with the first octet of the reply, and DSTAT blames DIO.
+    let mut first = frame(&[0x90], &[DATA | 0x02]);
+    first.insert(2, Transaction::write_vec(vec![0]));
+    bench.reply(&[0; 34], &[first]);
+    let seen = bench.poll(&[frame(&[0x09, 0], &[0x82, 0x82])]);
+    assert_eq!(seen, Some(Seen::Faults(Faults::DIO_SHORT)));
 }
 
 #[test]
