@@ -343,14 +343,29 @@ fn uart_mode() {
     });
 }
 
-#[test]
-fn wake_up_and_cycles() {
-    let fhd = |it: Select| it.frame([0xAA, 0x10], &[0xA2, 0x00], &[0, 0]);
-    let collect = |reply: [u8; 2]| {
-        let sources = Select::nibbles(0x0050).row(0x99, [0, 0x0D, 0, 0]);
-        sources.frame([0xAA, 0x11], &[0, 0], &reply).get(0x07, 0xA3)
-    };
-    let script = [
+const PROBE: Message<'static> = match Message::parse(&[0xA2, 0x00], MSequence::TYPE_0) {
+    Ok(message) => message,
+    Err(_) => panic!(),
+};
+
+fn one_ms() -> Pace {
+    Pace::Cyclic(CycleTime::from_octet(10).unwrap())
+}
+
+/// Port 1 is given `PROBE`, after which it has these `sources`.
+fn load(sources: u8) -> Select {
+    let message = select().frame([0xAA, 0x10], &[0xA2, 0x00], &[0, 0]);
+    message.row(0x99, [0, sources, 0, 0])
+}
+
+fn collect(reply: [u8; 2]) -> Select {
+    let sources = Select::nibbles(0x0050).row(0x99, [0, 0x0D, 0, 0]);
+    sources.frame([0xAA, 0x11], &[0, 0], &reply).get(0x07, 0xA3)
+}
+
+/// Runs `test` after port 1 has been woken, and has had its first cycle at 2 ms.
+fn check_cycling(script: &[Select], test: impl FnOnce(&mut Cce4511<Mock<u8>, NoPin>)) {
+    let first = [
         select()
             .mode([0x7D, 1, 0x0C, 0, 0x20, 0x10])
             .set(0xA0, &[(3, 0x40)]),
@@ -363,38 +378,59 @@ fn wake_up_and_cycles() {
             .frame([0xA5, 0x2A], &[0x20, 1, 0, 0, 10], &[0; 5])
             .set(0xA0, &[(0x11, 0), (0x1A, 0x20)])
             .get(0xB9, 0),
-        fhd(select()).row(0x99, [0, 0x08, 0, 0]),
+        load(0x08),
         collect([0x17, 0x1B]),
-        // With no pin to tell of faults, a survey rides along.
-        fhd(select()).row(0x99, [0; 4]).status(0x7E),
-        // The chip found no fault in this one, so it was damaged on MISO.
-        collect([0x16, 0x1B]),
     ];
-    check(&script, |chip| {
-        let message = Message::parse(&[0xA2, 0x00], MSequence::TYPE_0).unwrap();
-        let pace = Pace::Cyclic(CycleTime::from_octet(10).unwrap());
+    check(&[&first, script].concat(), |chip| {
         chip.set_mode(1, PortMode::IoLink).unwrap();
         chip.wake_up(1).unwrap();
-        assert_eq!(chip.send(1, message, pace), Err(Refusal::NotConnected));
+        assert_eq!(chip.send(1, PROBE, one_ms()), Err(Refusal::NotConnected));
         rest(chip, 0);
         let connected = MasterEvent::Connected(Rate::Com3);
         assert_eq!(
             run(chip.poll(Instant::from_us(1_000))),
             Ok(Some((1, connected)))
         );
-        chip.send(1, message, pace).unwrap();
-        assert_eq!(chip.send(1, message, pace), Err(Refusal::Busy));
+        chip.send(1, PROBE, one_ms()).unwrap();
+        assert_eq!(chip.send(1, PROBE, one_ms()), Err(Refusal::Busy));
         rest(chip, 2_000);
         rest(chip, 2_010);
         // 4 octets, 10 + 3 + 1 bits of pauses and 1 to spare: 59 bits of 4.34 µs, + 1/64.
         assert_eq!(chip.deadline(), Instant::from_us(2_010 + 257 + 4));
         let reply = MasterEvent::Reply(Reply::parse(&[0x17, 0x1B]).unwrap());
         assert_eq!(run(chip.poll(chip.deadline())), Ok(Some((1, reply))));
-        chip.send(1, message, pace).unwrap();
+        test(chip);
+    });
+}
+
+#[test]
+fn wake_up_and_cycles() {
+    let script = [
+        // With no pin to tell of faults, a survey rides along.
+        load(0).status(0x7E),
+        // The chip found no fault in this one, so it was damaged on MISO.
+        collect([0x16, 0x1B]),
+    ];
+    check_cycling(&script, |chip| {
+        chip.send(1, PROBE, one_ms()).unwrap();
         rest(chip, 2_300);
         let failed = MasterEvent::Failed(cce4511::phy::LineError::Checksum);
         assert_eq!(run(chip.poll(chip.deadline())), Ok(Some((1, failed))));
     });
+}
+
+/// Once the cycle timer has elapsed, a message goes out as it is loaded (section 4.5.4.7).
+#[test]
+fn a_late_message_gets_its_whole_time_whether_or_not_sot_shows_yet() {
+    // EOC, SOT, and both.
+    for sources in [0x40, 0x08, 0x48] {
+        check_cycling(&[load(sources).status(0x7E)], |chip| {
+            chip.send(1, PROBE, one_ms()).unwrap();
+            rest(chip, 3_500);
+            rest(chip, 3_510);
+            assert_eq!(chip.deadline(), Instant::from_us(3_510 + 257 + 4));
+        });
+    }
 }
 
 #[test]

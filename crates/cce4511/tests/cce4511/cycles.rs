@@ -1,10 +1,11 @@
 //! Cycle times and SPI cost.
 
-use cce4511::phy::{LineError, MSequence, Rate};
+use cce4511::phy::{LineError, MSequence, Pace, Rate};
 use cce4511::register::{IntEnFh, Register};
 use cce4511::{Config, PortConfig};
 use iolink_sim::{COM3, ChipFault, MS, US, bit_times};
 
+use super::Cce4511;
 use super::rig::{Rig, Seen, cyclic, device};
 
 /// An MCU that is 1 % off, and a crystal that is 0.1 % off the other way (section 4.1).
@@ -219,6 +220,39 @@ fn late_polls_lose_no_reply() {
     rig.run_for(50 * MS);
     assert_two_selects(&mut rig, 1_000, 100);
     (0..4).for_each(|port| assert_eq!(rig.take(port), []));
+}
+
+#[test]
+fn a_port_that_interrupts_is_not_asked_before_its_time() {
+    for pace in [cyclic(10_000), Pace::Once] {
+        let mut rig = Rig::new(9, &Config::new().with_batching(false));
+        rig.connect(0, device(Rate::Com2, MSequence::TYPE_2_2));
+        rig.stream(0, MSequence::TYPE_2_2, pace);
+        rig.run_for(30 * MS);
+        let (spi, replies) = (rig.chips[0].spi_count(), rig.replies(0));
+        rig.run_for(200 * MS);
+        let done = rig.replies(0) - replies;
+        let selects = (rig.chips[0].spi_count() - spi).transactions;
+        // Load, sources and reply; a single message is set up first. Surveys come on top.
+        let each = if pace == Pace::Once { 4 } else { 3 };
+        assert!(
+            done >= 19 && selects <= each * (done + 2),
+            "{selects} for {done}"
+        );
+    }
+}
+
+#[test]
+fn poll_comes_to_rest_on_a_bus_so_slow_that_a_reply_is_in_before_its_load_ends() {
+    let mut rig = Rig::new(10, &Config::new());
+    let spi = rig.sim.spi_bus(50_000).device(&rig.chips[0]);
+    rig.drivers[0] = Cce4511::new(spi, rig.chips[0].irq(), &Config::new()).unwrap();
+    rig.connect(0, device(Rate::Com3, MSequence::TYPE_2_2));
+    rig.stream(0, MSequence::TYPE_2_2, Pace::Once);
+    // The rig checks the number of calls at each instant.
+    rig.run_for(200 * MS);
+    assert_eq!(rig.take(0), []);
+    assert!(rig.replies(0) >= 10);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Faults of the chip and of the host, at each transaction in turn.
 
-use iolink_phy::{Error, MSequence, Rate, SioOutput};
+use iolink_phy::{DeviceEvent, Error, MSequence, Rate, SioOutput};
 use iolink_sim::fault::SpiPhase;
 use iolink_sim::{COM3, ChipFault, MS, SECOND};
 use l6364_core::Led;
@@ -59,6 +59,19 @@ fn a_bus_error_costs_a_message_at_most() {
     for phase in [SpiPhase::Before, SpiPhase::Middle, SpiPhase::After] {
         at_each_transaction(ChipFault::SpiError(phase), &[]);
     }
+}
+
+#[test]
+fn a_reply_that_fails_does_not_undo_a_request() {
+    let (mut rig, next) = (Rig::talking(0, Rate::Com3, MSequence::TYPE_0), type_2(2, 4, 2));
+    rig.master.transfer(COM3, &octets::PROBE);
+    let now = rig.now();
+    assert!(matches!(call!(rig.poll(now)), Ok(Some(DeviceEvent::Message(_)))));
+    rig.phy.configure(Rate::Com3, next).unwrap();
+    rig.chip.inject(ChipFault::SpiError(SpiPhase::Before));
+    assert!(matches!(call!(rig.reply(&octets::answer(2))), Err(Error::Bus(_))));
+    rig.run_for(MS);
+    rig.exchange(next, WRITE);
 }
 
 #[test]
