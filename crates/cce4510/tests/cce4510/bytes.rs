@@ -217,6 +217,10 @@ tests![
     a_reset_chip_is_configured_again,
     the_uart_sends_and_receives,
     a_device_wakes_and_answers,
+    a_device_names_what_is_wrong_with_a_message,
+    a_device_gives_up_a_message_that_stops_short,
+    a_device_looks_again_at_a_message_that_is_coming_in,
+    a_device_keeps_its_mode_when_the_sequence_changes,
 ];
 
 #[bisync]
@@ -621,13 +625,13 @@ async fn a_reset_chip_is_configured_again() {
     ]);
     let now = bench.driver.deadline();
     assert_eq!(T0.us_until(now), 100_000);
-    for event in [
-        Some((0, MasterEvent::ChipReset)),
-        Some((1, MasterEvent::ChipReset)),
-        None,
-    ] {
-        assert_eq!(bench.driver.poll(now).await, Ok(event));
-    }
+    let reset = |port| Ok(Some((port, MasterEvent::ChipReset)));
+    assert_eq!(bench.driver.poll(now).await, reset(0));
+    // An event that waits goes out before an interrupt can replace it.
+    bench.interrupt([]);
+    assert_eq!(bench.driver.poll(now).await, reset(1));
+    bench.expect([get(0x60, 0x44, CALM)]);
+    assert_eq!(bench.driver.poll(now).await, Ok(None));
 }
 
 #[bisync]
@@ -662,30 +666,47 @@ async fn the_uart_sends_and_receives() {
 }
 
 #[bisync]
-async fn a_device_wakes_and_answers() {
-    let (spi, intx) = (
-        Mock::new(&[probe(), set(&[(0x63, 7), (0x64, 7)]), channel(0x20, DEVICE)].concat()),
-        Intx::default(),
-    );
-    let driver = Cce4510Device::new(spi.clone(), intx.clone(), &Config::new())
-        .await
-        .unwrap();
-    let mut bench: Device = Bench { driver, spi, intx };
-    bench.expect([
-        get(0x60, 0x44, CALM),
-        set_mode(&[(0x20, 0x08), (0x23, 0x0E), (0x28, 2), (0x25, 0x80)]),
-        sentinel(),
-    ]);
-    bench
-        .driver
-        .configure(Rate::Com2, MSequence::TYPE_2_2)
-        .unwrap();
-    bench.driver.set_sio_output(SioOutput::High);
-    assert_eq!(bench.driver.poll(T0).await, Ok(None));
+impl Device {
+    /// Set up for TYPE_2_2 at COM2, and woken from a high output.
+    async fn woken() -> Self {
+        let (spi, intx) = (
+            Mock::new(&[probe(), set(&[(0x63, 7), (0x64, 7)]), channel(0x20, DEVICE)].concat()),
+            Intx::default(),
+        );
+        let driver = Cce4510Device::new(spi.clone(), intx.clone(), &Config::new())
+            .await
+            .unwrap();
+        let mut bench = Self { driver, spi, intx };
+        bench.expect([
+            get(0x60, 0x44, CALM),
+            set_mode(&[(0x20, 0x08), (0x23, 0x0E), (0x28, 2), (0x25, 0x80)]),
+            sentinel(),
+        ]);
+        bench
+            .driver
+            .configure(Rate::Com2, MSequence::TYPE_2_2)
+            .unwrap();
+        bench.driver.set_sio_output(SioOutput::High);
+        assert_eq!(bench.driver.poll(T0).await, Ok(None));
 
-    let listen = set_mode(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
-    bench.interrupt([get(0x60, 0x4A, CALM), listen, sentinel()]);
-    assert_eq!(bench.driver.poll(T0).await, Ok(Some(DeviceEvent::WakeUp)));
+        let listen = set_mode(&[(0x20, 0x0A), (0x23, 0x0C), (0x25, 0x80)]);
+        bench.interrupt([get(0x60, 0x4A, CALM), listen, sentinel()]);
+        assert_eq!(bench.driver.poll(T0).await, Ok(Some(DeviceEvent::WakeUp)));
+        bench
+    }
+
+    /// The device yields exactly these events.
+    async fn reports(&mut self, events: &[DeviceEvent<'_>]) {
+        for &event in events {
+            assert_eq!(self.driver.poll(T0).await, Ok(Some(event)));
+        }
+        assert_eq!(self.driver.poll(T0).await, Ok(None));
+    }
+}
+
+#[bisync]
+async fn a_device_wakes_and_answers() {
+    let mut bench = Device::woken().await;
     assert_eq!(
         bench.driver.reply(&[0]).await,
         Err(Refusal::NoMessage.into())
@@ -712,4 +733,72 @@ async fn a_device_wakes_and_answers() {
     );
     bench.driver.reply(&[0x00, 0x12, 0x34, 0x00]).await.unwrap();
     assert_eq!(bench.driver.poll(T0).await, Ok(None));
+}
+
+#[bisync]
+async fn a_device_names_what_is_wrong_with_a_message() {
+    for (status, octets, error) in [
+        // The chip has one state for both errors, so only the checksum tells them apart.
+        (0x47, &[0xF1, 0x94][..], LineError::Parity),
+        (0x47, &[0xF1, 0x95], LineError::Checksum),
+        (0x47, &[0xF1], LineError::Parity),
+        (0x4D, &[0xF1, 0x94], LineError::Length),
+    ] {
+        let mut bench = Device::woken().await;
+        bench.interrupt([
+            get(0x2B, status, octets.len() as u8),
+            drain(status, &vec![0; octets.len()], octets),
+        ]);
+        let failed = Ok(Some(DeviceEvent::Failed(error)));
+        assert_eq!(bench.driver.poll(T0).await, failed);
+        assert_eq!(
+            bench.driver.reply(&[0x00, 0x12, 0x34, 0x00]).await,
+            Err(Refusal::NoMessage.into())
+        );
+    }
+}
+
+#[bisync]
+async fn a_device_gives_up_a_message_that_stops_short() {
+    let timeout = || [get(0x2B, 0x48, 0), get(0x60, 0x48, CALM)].concat();
+    let reset = || [set(&[(0x25, 0x80)]), sentinel()].concat();
+    let mut bench = Device::woken().await;
+    // TOUT with nothing received is no failed message.
+    bench.interrupt([timeout(), reset()]);
+    bench.reports(&[]).await;
+
+    bench.interrupt([
+        get(0x2B, 0x45, 1),
+        drain(0x45, &[0], &[0xF1]),
+        get(0x60, 0x40, CALM),
+    ]);
+    bench.reports(&[]).await;
+    bench.interrupt([timeout(), get(0x60, 0x48, CALM), reset()]);
+    bench
+        .reports(&[DeviceEvent::Failed(LineError::Length)])
+        .await;
+}
+
+#[bisync]
+async fn a_device_looks_again_at_a_message_that_is_coming_in() {
+    let mut bench = Device::woken().await;
+    // The message ends between the status and the clearing of its interrupt.
+    bench.interrupt([
+        get(0x2B, 0x44, 0),
+        get(0x60, 0x44, CALM),
+        get(0x2B, 0x45, 2),
+        get(0x2B, 0x45, 2),
+        drain(0x45, &[0, 0], &[0xF1, 0x94]),
+    ]);
+    let message = Ok(Some(DeviceEvent::Message(READ)));
+    assert_eq!(bench.driver.poll(T0).await, message);
+}
+
+#[bisync]
+async fn a_device_keeps_its_mode_when_the_sequence_changes() {
+    let mut bench = Device::woken().await;
+    bench.expect([get(0x60, 0x40, CALM), set(&[(0x28, 1)]), sentinel()]);
+    let configured = bench.driver.configure(Rate::Com2, MSequence::TYPE_2_1);
+    assert_eq!(configured, Ok(()));
+    bench.reports(&[]).await;
 }
