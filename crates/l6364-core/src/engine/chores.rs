@@ -155,7 +155,7 @@ impl Engine {
         self.owed |= owed::REPORT;
     }
 
-    /// Turns the requests into register values. False if some must wait for the end of a reply.
+    /// Turns the requests into register values. False if some must wait for the line.
     #[inline(never)]
     pub fn apply_requests(&mut self) -> bool {
         let mseq = frame::multi_octet(self.sequence);
@@ -179,7 +179,7 @@ impl Engine {
         }
         let cctl = cctl.with_sct(old_cctl.sct());
         if (cfg, cctl) != (old_cfg, old_cctl) {
-            if self.is_sending() {
+            if self.is_engaged() {
                 return false;
             }
             self.image.set(cfg);

@@ -234,8 +234,15 @@ impl Engine {
         self.owes(owed::TIMESTAMP) || self.since(self.moved) < self.stage_us()
     }
 
+    /// Whether a reply or a single-octet message is on the line. The chip may finish either in the
+    /// mode that it began in.
     #[inline]
-    pub(super) fn is_sending(&self) -> bool {
-        matches!(self.stage, Stage::Sending | Stage::Draining) && self.stage_lasts()
+    pub(super) fn is_engaged(&self) -> bool {
+        let engaged = match self.stage {
+            Stage::Idle | Stage::Asked => false,
+            Stage::Discarding => self.fetch_len == 0,
+            Stage::Receiving | Stage::Sending | Stage::Draining => true,
+        };
+        engaged && self.stage_lasts()
     }
 }

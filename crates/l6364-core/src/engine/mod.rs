@@ -322,7 +322,7 @@ impl Engine {
         } else if self.owes(owed::RETRY) {
             let absent = self.owes(owed::RESTORE);
             (self.now, if absent { ABSENT_RETRY_US } else { RETRY_US })
-        } else if self.owed == owed::SETTINGS && self.is_sending() {
+        } else if self.owed == owed::SETTINGS && self.is_engaged() {
             (self.moved, self.stage_us())
         } else {
             (self.now, 0)

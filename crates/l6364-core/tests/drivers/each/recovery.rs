@@ -201,3 +201,21 @@ fn an_idle_driver_only_checks_that_the_chip_is_there() {
     rig.run_for(SECOND);
     assert_eq!((rig.chip.spi_count() - before).transactions, 8);
 }
+
+/// A chip may stay in single-octet mode until the line falls silent. A fetch would then join each
+/// octet with what an earlier message has left in the buffer, which passes one time in 64.
+#[test]
+fn a_change_of_sequence_within_a_long_message_makes_up_no_other() {
+    for (seed, octets_before) in under_each_reading([5, 40]) {
+        let mut rig = Rig::talking(seed, Rate::Com3, type_2(32, 32, 32));
+        let (master, junk) = (rig.master.clone(), [0xFF; 48].into_iter().chain(0x80..=0xFF));
+        let _sender = (rig.sim).spawn(move || master.send(COM3, &junk.collect::<Vec<_>>()));
+        rig.run_for(iolink_sim::bit_times(11 * octets_before, COM3));
+        rig.configure(Rate::Com3, MSequence::TYPE_0);
+        rig.run_for(10 * MS);
+        let seen = rig.take();
+        let is_message = |seen: &Seen| matches!(seen, Seen::Message(_));
+        assert!(!seen.iter().any(is_message), "{seen:?}");
+        rig.exchange(MSequence::TYPE_0, READ);
+    }
+}
