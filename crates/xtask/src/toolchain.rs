@@ -133,6 +133,8 @@ impl Toolchain {
                 .env("RUSTC", "/usr/bin/rustc")
                 .env("RUSTC_BOOTSTRAP", "1")
                 .env("CARGO_UNSTABLE_BUILD_STD", "core")
+                // This cargo does not fit Debian 12's libgit2.
+                .env("CARGO_NET_GIT_FETCH_WITH_CLI", "true")
                 .env(format!("CARGO_TARGET_{triple}_LINKER"), "arm-none-eabi-ld")
                 .env_remove("LD_LIBRARY_PATH");
         }

@@ -20,11 +20,11 @@ const CHIPS: [(&str, &str); 3] = [
     ("cce4510::blocking::Cce4510Device", "Cce4510::new()"),
 ];
 
-/// What a user's board adds to the listing.
+/// What a user's board adds to the listing, and where in this package each file is.
 const BOARD: [(&str, &str); 3] = [
-    ("src/main.rs", include_str!("../trial/board.rs")),
-    ("build.rs", include_str!("../images/build.rs")),
-    ("memory.x", include_str!("../images/memory.x")),
+    ("src/main.rs", "trial/board.rs"),
+    ("build.rs", "images/build.rs"),
+    ("memory.x", "images/memory.x"),
 ];
 
 pub fn run() -> Verdict {
@@ -156,8 +156,11 @@ fn try_out(project: &Path, listing: &str) -> Verdict {
 fn new_board(project: &Path) -> Result<PathBuf> {
     let board = project.with_extension("board");
     fs::create_dir_all(board.join("src"))?;
-    for (name, text) in BOARD {
-        fs::write(board.join(name), text)?;
+    for (name, source) in BOARD {
+        fs::copy(
+            Path::new(env!("CARGO_MANIFEST_DIR")).join(source),
+            board.join(name),
+        )?;
     }
     let manifest = fs::read_to_string(project.join("Cargo.toml"))?;
     let patches = manifest
