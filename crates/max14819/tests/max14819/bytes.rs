@@ -178,6 +178,14 @@ const READY: Bytes<'_> = (&[0x83, 0], &[0x11, 0x83]);
 const PROBE: (MSequence, Mc) = (MSequence::TYPE_0, Mc(0xA2));
 const LOAD: Bytes<'_> = (&[0x00, 2, 2, 0xA2, 0x00], &[]);
 const FETCH: Bytes<'_> = (&[0x80, 0, 0, 0], &[0x11, 2, 0x17, 0x1B]);
+/// The first message of a run at 2.3 ms.
+const START: Script<'_> = &[
+    (&[0x06, 0x8E], &[]),
+    (&[0x12, 0x17], &[]),
+    LOAD,
+    (&[0x06, 0x83], &[]),
+    QUIET,
+];
 
 fn answer() -> Option<(u8, Seen)> {
     Some((0, Seen::Reply(vec![0x17, 0x1B])))
@@ -366,18 +374,11 @@ fn a_wake_up_leaves_the_rate_in_every_later_command() {
 #[test]
 fn a_run_starts_the_timer_then_loads_then_keeps() {
     let mut bench = Bench::connected();
-    let start: Script<'_> = &[
-        (&[0x06, 0x8E], &[]),
-        (&[0x12, 0x17], &[]),
-        LOAD,
-        (&[0x06, 0x83], &[]),
-        QUIET,
-    ];
     let (mut now, mut fetch) = (0, FETCH);
     for cycle in 0..11 {
         send(&mut bench.driver, 0, PROBE, 0, every(2_300)).unwrap();
         let script: Script<'_> = match cycle {
-            0 => start,
+            0 => START,
             1..8 => &[LOAD],
             8 => &[(&[0x0A, 0x1E], &[]), LOAD],
             _ => &[],
@@ -407,6 +408,56 @@ fn a_run_starts_the_timer_then_loads_then_keeps() {
         (&[0x00, 1, 3, 0x20, 0x36, 0x95], &[]),
     ];
     assert_eq!(bench.poll(now, swap), None);
+}
+
+/// Such a reply shows a host so slow that replies to a kept message could pile up unseen.
+#[test]
+fn a_reply_that_is_there_when_its_watch_ends_puts_off_keeping() {
+    let mut bench = Bench::connected();
+    let (mut now, mut fetch) = (0, FETCH);
+    for cycle in 0..9 {
+        send(&mut bench.driver, 0, PROBE, 0, every(2_300)).unwrap();
+        let script: Script<'_> = if cycle == 0 { START } else { &[LOAD] };
+        assert_eq!(bench.poll(now, script), None);
+        if cycle == 7 {
+            assert_eq!(bench.poll(now + 1, &[QUIET]), None);
+        }
+        now += if cycle == 0 { 1_200 } else { 2_392 };
+        assert_eq!(bench.poll(now, &[READY, fetch]), answer());
+        fetch.0 = &[0x80, 2, 0x17, 0x1B];
+    }
+}
+
+#[test]
+fn a_reply_with_an_error_flag_is_refused_even_if_its_checksum_holds() {
+    let mut bench = Bench::connected();
+    send(&mut bench.driver, 0, PROBE, 0, Pace::Once).unwrap();
+    assert_eq!(bench.poll(0, &[LOAD, (&[0x06, 0x81], &[]), QUIET]), None);
+    let script: Script<'_> = &[
+        READY,
+        (FETCH.0, &[0x13, 2, 0x17, 0x1B]),
+        (&[0x84, 0], &[]),
+        DRAIN,
+        (&[0x06, 0x8C], &[]),
+        NO_ERRORS,
+        NOT_LATE,
+        INTERRUPTS,
+    ];
+    let lost = Some((0, Seen::failed(LineError::Lost)));
+    assert_eq!(bench.poll(1_200, script), lost);
+}
+
+#[test]
+fn a_reply_that_nobody_asked_for_is_thrown_away() {
+    let script: Script<'_> = &[
+        READY,
+        DRAIN,
+        (&[0x06, 0x8C], &[]),
+        NO_ERRORS,
+        NOT_LATE,
+        INTERRUPTS,
+    ];
+    assert_eq!(Bench::connected().poll(100, script), None);
 }
 
 #[test]

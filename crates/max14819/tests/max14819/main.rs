@@ -24,6 +24,7 @@ mod blocking {
     mod cost;
     mod faults;
     mod features;
+    mod replies;
     mod rig;
 }
 
