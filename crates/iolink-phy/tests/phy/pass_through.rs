@@ -1,7 +1,7 @@
-use iolink_phy::blocking::{DevicePhy, MasterPhy, supervise_device, supervise_master};
+use iolink_phy::blocking::{DevicePhy, MasterPhy, PassThrough, supervise_device, supervise_master};
 use iolink_phy::{
-    DeviceEvent, Error, Faults, Instant, LineError, LineEvent, MSequence, MasterEvent, Message,
-    Pace, PortMode, Rate, Refusal, SioOutput,
+    DeviceEvent, Error, Faults, Instant, LineError, LineEvent, LineUse, MSequence, MasterEvent,
+    Message, Pace, PortMode, Rate, Refusal, SioOutput,
 };
 
 const NOW: Instant = Instant::from_us(0);
@@ -94,4 +94,23 @@ fn a_device_passes_on_wake_ups_and_trouble() {
         assert_eq!(supervise_device(&mut phy, NOW), Ok(Some(expected)));
     }
     assert_eq!(supervise_device(&mut phy, NOW), Ok(None));
+}
+
+#[test]
+fn a_chip_that_times_no_pulse_leaves_it_to_the_pins() {
+    struct Plain;
+    impl PassThrough for Plain {
+        type SpiError = ();
+
+        fn pass_through(&mut self, _: u8, _: LineUse) -> Result<(), Error<()>> {
+            unreachable!()
+        }
+        fn supervise(&mut self, _: u8, _: Instant) -> Result<Option<LineEvent>, Error<()>> {
+            unreachable!()
+        }
+        fn supervision_deadline(&self) -> Instant {
+            NOW
+        }
+    }
+    assert_eq!(Plain.start_pulse(0), Ok(None));
 }
