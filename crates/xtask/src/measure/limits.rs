@@ -25,11 +25,11 @@ limits! {
     DRIVER_FLASH "driver_flash":             1900.0,  8350.0, 0, "bytes, a driver alone";
     DEVICE_FLASH "device_flash":             8192.0, 12250.0, 0, "bytes, blocking device";
     DEVICE_RAM "device_ram":                  640.0,   732.0, 0, "bytes, blocking device";
-    MASTER_FLASH "master_flash":            11264.0, 16700.0, 0, "bytes, blocking MAX14819 master";
+    MASTER_FLASH "master_flash":            11264.0, 16950.0, 0, "bytes, blocking MAX14819 master";
     MASTER_PORT_RAM "master_port_ram":        512.0,   668.0, 0, "bytes a port, blocking MAX14819 master";
     PANIC_PATHS "panic_paths":                  0.0,     0.0, 0, "in all images";
-    DEVICE_REPLY "device_reply":              300.0,   430.0, 0, "instructions, blocking, 2 octets";
-    DEVICE_REPLY_WORST "device_reply_worst":  400.0,   525.0, 0, "the same during any service";
+    DEVICE_REPLY "device_reply":              300.0,   385.0, 0, "instructions, blocking, 2 octets";
+    DEVICE_REPLY_WORST "device_reply_worst":  400.0,   485.0, 0, "the same during any service";
     MASTER_CYCLE "master_cycle":              600.0,  1260.0, 0, "instructions, blocking, mean";
     ASYNC_RATIO "async_ratio":                  1.5,     1.5, 2, "async over blocking, of those three";
     MAX14819_SPI "max14819_spi":                2.0,     2.0, 2, "transactions a cycle, mean";
