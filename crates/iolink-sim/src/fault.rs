@@ -67,6 +67,7 @@ impl OctetFault {
 
 /// How far a failing SPI transaction gets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum SpiPhase {
     /// The chip sees nothing.
     Before,

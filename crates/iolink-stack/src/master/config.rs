@@ -10,6 +10,7 @@ use crate::crc::crc;
 /// What a port does with its device's parameters (Table E.3).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum Backup {
     /// Nothing.
     #[default]
