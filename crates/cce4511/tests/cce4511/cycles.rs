@@ -198,6 +198,25 @@ fn a_host_too_slow_for_the_clock_goes_over_to_interrupts() {
     }
 }
 
+/// One late poll stretches its own cycle. Where going by the clock would stretch the next one too,
+/// the port goes over to its interrupt at once; a stall that nothing makes up for changes nothing.
+#[test]
+fn one_late_poll_gives_up_the_clock_only_where_that_saves_a_cycle() {
+    for (late_us, watched) in [(10, false), (80, true), (150, false), (500, false)] {
+        let mut rig = Rig::new(11, &Config::new());
+        rig.connect(0, device(Rate::Com3, MSequence::TYPE_2_5));
+        rig.stream(0, MSequence::TYPE_2_5, cyclic(400));
+        rig.run_for(30 * MS);
+        rig.poll();
+        rig.sleep(u64::MAX);
+        rig.sim.run_for(late_us * US);
+        rig.run_for(2 * MS);
+        let enabled = IntEnFh::from_raw(rig.register(IntEnFh::ADDRESS));
+        assert_eq!(enabled.contains(IntEnFh::MSG), watched, "{late_us} µs");
+        assert_eq!(rig.take(0), []);
+    }
+}
+
 #[test]
 fn the_state_of_the_interrupt_line_does_not_touch_the_cycle() {
     for fault in [ChipFault::IrqStuckLow, ChipFault::IrqStuckHigh] {
