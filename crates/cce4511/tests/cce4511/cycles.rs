@@ -1,7 +1,6 @@
 //! Cycle times and SPI cost.
 
 use cce4511::phy::{LineError, MSequence, Pace, Rate};
-use cce4511::register::{IntEnFh, Register};
 use cce4511::{Config, PortConfig};
 use iolink_sim::{COM3, ChipFault, MS, US, bit_times};
 
@@ -18,6 +17,11 @@ fn staggered(rig: &mut Rig, rate: Rate, sequence: MSequence, us: u32) {
         rig.run_for(MS + rig.sim.random() % (u64::from(us) * US));
         rig.stream(port, sequence, cyclic(us));
     }
+}
+
+/// IE_MSG in the first port's INT_EN_FH (Table 67).
+fn interrupts_on_reply(rig: &Rig) -> bool {
+    rig.register(0x9A) & 0x01 != 0
 }
 
 /// Checks that `cycles` more cycles take two chip selects each, and none is missed.
@@ -112,8 +116,7 @@ fn a_short_cycle_beside_long_messages_goes_by_its_interrupt() {
             rig.stream(port, sequence, cyclic(us));
             rig.run_for(2 * MS);
         }
-        let enabled = IntEnFh::from_raw(rig.register(IntEnFh::ADDRESS));
-        assert_eq!(enabled.contains(IntEnFh::MSG), watched);
+        assert_eq!(interrupts_on_reply(&rig), watched);
         rig.run_for(100 * MS);
         rig.assert_cycle(0, 400);
         rig.assert_cycle(1, 5_300);
@@ -198,10 +201,10 @@ fn a_host_too_slow_for_the_clock_goes_over_to_interrupts() {
     }
 }
 
-/// One late poll stretches its own cycle. Where going by the clock would stretch the next one too,
-/// the port goes over to its interrupt at once; a stall that nothing makes up for changes nothing.
+/// Only the cycle that holds the late poll may pass the standard's +10 %. Which delay sends the port
+/// to its interrupt is the driver's choice: more than the cycle can spare, but under a quarter of it.
 #[test]
-fn one_late_poll_gives_up_the_clock_only_where_that_saves_a_cycle() {
+fn one_late_poll_stretches_no_cycle_but_its_own() {
     for (late_us, watched) in [(10, false), (80, true), (150, false), (500, false)] {
         let mut rig = Rig::new(11, &Config::new());
         rig.connect(0, device(Rate::Com3, MSequence::TYPE_2_5));
@@ -211,8 +214,10 @@ fn one_late_poll_gives_up_the_clock_only_where_that_saves_a_cycle() {
         rig.sleep(u64::MAX);
         rig.sim.run_for(late_us * US);
         rig.run_for(2 * MS);
-        let enabled = IntEnFh::from_raw(rig.register(IntEnFh::ADDRESS));
-        assert_eq!(enabled.contains(IntEnFh::MSG), watched, "{late_us} µs");
+        let mut stretched = rig.take_cycles(0);
+        stretched.retain(|&cycle| cycle > 440 * US);
+        assert_eq!(stretched.len(), usize::from(late_us > 40), "{late_us} µs");
+        assert_eq!(interrupts_on_reply(&rig), watched, "{late_us} µs");
         assert_eq!(rig.take(0), []);
     }
 }

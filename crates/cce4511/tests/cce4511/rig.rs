@@ -286,20 +286,23 @@ impl Rig {
         events.map(|(_, event)| event).collect()
     }
 
-    /// Checks that the messages since the last call kept the standard's -1 % to +10 %.
-    pub fn assert_cycle(&self, port: usize, us: u64) {
+    /// The times from each message's start to the next, since the last call.
+    pub fn take_cycles(&self, port: usize) -> Vec<u64> {
         let sequences = self.monitors[port].take();
         let starts: Vec<_> = sequences
             .iter()
             .filter_map(|it| it.message.start())
             .collect();
         assert!(starts.len() > 2);
-        for pair in starts.windows(2) {
-            let cycle = pair[1] - pair[0];
+        starts.windows(2).map(|pair| pair[1] - pair[0]).collect()
+    }
+
+    /// Checks that the messages since the last call kept the standard's -1 % to +10 %.
+    pub fn assert_cycle(&self, port: usize, us: u64) {
+        for (at, cycle) in self.take_cycles(port).into_iter().enumerate() {
             assert!(
                 (us * 990..=us * 1_100).contains(&cycle),
-                "port {port}: {cycle} ns from {} ns",
-                pair[0]
+                "port {port}: {cycle} ns in cycle {at}"
             );
         }
     }
